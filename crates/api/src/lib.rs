@@ -1,0 +1,1 @@
+//! The HTTP API, its three vendor views and the portal.

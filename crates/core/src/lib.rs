@@ -1,0 +1,1 @@
+//! Cablegram's models and rules, free of I/O.

@@ -1,0 +1,1 @@
+//! What both services run on: settings, telemetry, shutdown, the broker and the resolver.
