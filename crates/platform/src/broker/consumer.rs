@@ -1,0 +1,91 @@
+//! Takes jobs from the queue, no faster than the dispatcher reads them.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use futures_util::StreamExt;
+use lapin::options::{BasicAckOptions, BasicConsumeOptions, BasicQosOptions};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
+
+use super::link::{Dialer, Link, promptly};
+use super::{Job, TASKS};
+use crate::metrics;
+use crate::settings::Settings;
+
+/// The most messages that RabbitMQ sends ahead of our acknowledgements.
+const PREFETCH: u16 = 128;
+/// One acknowledgement covers this many messages, or those of this long.
+const ACK_EVERY: u16 = 32;
+const ACK_DELAY: Duration = Duration::from_millis(250);
+const MESSAGES_BUFFERED: usize = 32;
+
+/// The jobs of each message, across any number of outages. The channel closes at shutdown.
+pub fn consume(settings: &Settings, shutdown: CancellationToken) -> mpsc::Receiver<Vec<Job>> {
+    let (jobs, receiver) = mpsc::channel(MESSAGES_BUFFERED);
+    TASKS.spawn(run(Dialer::new(settings, "consumer"), jobs, shutdown));
+    receiver
+}
+
+async fn run(mut dialer: Dialer, jobs: mpsc::Sender<Vec<Job>>, shutdown: CancellationToken) {
+    while let Some(dialed) = shutdown.run_until_cancelled(dialer.dial()).await {
+        let Some(link) = dialed else { continue };
+        match shutdown.run_until_cancelled(forward(&link, &jobs)).await {
+            Some(Err(error)) => dialer.failed(&error),
+            // Closing hands what was not acknowledged to the other dispatchers.
+            Some(Ok(())) | None => return link.close().await,
+        }
+    }
+}
+
+/// Runs until the link fails or nobody reads `jobs` any more.
+async fn forward(link: &Link, jobs: &mpsc::Sender<Vec<Job>>) -> Result<()> {
+    let channel = &link.channel;
+    promptly(channel.basic_qos(PREFETCH, BasicQosOptions::default())).await?;
+    let subscription = channel.basic_consume(
+        link.queue.clone(),
+        "".into(),
+        BasicConsumeOptions::default(),
+        Default::default(),
+    );
+    let mut messages = promptly(subscription).await?;
+
+    let (mut unacknowledged, mut last_tag) = (0, 0);
+    let mut ack_due = pin!(sleep(ACK_DELAY));
+    loop {
+        tokio::select! {
+            message = messages.next() => {
+                let message = message.context("the queue was deleted, or the connection closed")??;
+                if let Some(received) = read(&message.data) && jobs.send(received).await.is_err() {
+                    return Ok(());
+                }
+                if unacknowledged == 0 {
+                    ack_due.as_mut().reset(Instant::now() + ACK_DELAY);
+                }
+                (unacknowledged, last_tag) = (unacknowledged + 1, message.delivery_tag);
+                if unacknowledged < ACK_EVERY {
+                    continue;
+                }
+            }
+            () = &mut ack_due, if unacknowledged > 0 => {}
+        }
+        promptly(channel.basic_ack(last_tag, BasicAckOptions { multiple: true })).await?;
+        unacknowledged = 0;
+    }
+}
+
+fn read(message: &[u8]) -> Option<Vec<Job>> {
+    match Job::decode_all(message) {
+        Ok(jobs) => {
+            metrics::jobs_received(jobs.len());
+            Some(jobs)
+        }
+        Err(error) => {
+            tracing::warn!(%error, bytes = message.len(), "dropped a message that is not a job");
+            metrics::garbage_messages(1);
+            None
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! A job, and its form on the wire.
+
+use anyhow::{Result, ensure};
+use prost::Message;
+use uuid::Uuid;
+
+mod wire {
+    include!(concat!(env!("OUT_DIR"), "/cablegram.v1.rs"));
+}
+
+/// Word that deliveries to one webhook are due.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Job {
+    pub webhook_id: Uuid,
+    pub delivery_ids: Vec<Uuid>,
+    /// A test or a manual retry, which goes past any backlog or pause.
+    pub urgent: bool,
+    /// The trace that the attempts belong to.
+    pub trace_parent: Option<String>,
+}
+
+impl Job {
+    /// The body of a message that holds `jobs`.
+    pub fn encode_all(jobs: Vec<Self>) -> Vec<u8> {
+        let jobs = jobs.into_iter().map(|job| wire::Job {
+            webhook_id: job.webhook_id.into(),
+            delivery_ids: job.delivery_ids.into_iter().flat_map(Uuid::into_bytes).collect(),
+            urgent: job.urgent,
+            trace_parent: job.trace_parent,
+        });
+        wire::JobBatch { jobs: jobs.collect() }.encode_to_vec()
+    }
+
+    pub fn decode_all(message: &[u8]) -> Result<Vec<Self>> {
+        let batch = wire::JobBatch::decode(message)?;
+        ensure!(!batch.jobs.is_empty(), "the message holds no job");
+        batch.jobs.into_iter().map(Self::from_wire).collect()
+    }
+
+    fn from_wire(job: wire::Job) -> Result<Self> {
+        Ok(Self {
+            webhook_id: Uuid::from_slice(&job.webhook_id)?,
+            delivery_ids: job
+                .delivery_ids
+                .chunks(size_of::<Uuid>())
+                .map(Uuid::from_slice)
+                .collect::<Result<_, _>>()?,
+            urgent: job.urgent,
+            trace_parent: job.trace_parent,
+        })
+    }
+
+    /// About how many bytes of memory the job takes.
+    pub(super) fn size(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&*self.delivery_ids)
+            + self.trace_parent.as_ref().map_or(0, String::len)
+    }
+}

@@ -1,0 +1,95 @@
+//! The name and description of each OpenTelemetry instrument, and its way into a Prometheus scrape.
+
+use opentelemetry::metrics::{Counter, Gauge, Histogram, MeterProvider};
+use opentelemetry_sdk::metrics::SdkMeterProvider;
+use prometheus::Registry;
+
+const SECONDS: [f64; 15] =
+    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0, 300.0];
+
+pub(super) struct Instruments {
+    pub registry: Registry,
+    pub ready: Gauge<u64>,
+    pub events_accepted: Counter<u64>,
+    pub requests: Histogram<f64>,
+    pub attempts: Counter<u64>,
+    pub attempt_duration: Histogram<f64>,
+    pub delivery_lag: Histogram<f64>,
+    pub in_flight: Gauge<u64>,
+    pub paused_lanes: Gauge<u64>,
+    pub late_results: Counter<u64>,
+    pub backlog_due: Gauge<u64>,
+    pub backlog_sendable: Gauge<u64>,
+    pub backlog_oldest_age: Gauge<f64>,
+    pub pool_connections: Gauge<u64>,
+    pub pool_idle: Gauge<u64>,
+    pub pool_waiting: Gauge<u64>,
+    pub broker_connected: Gauge<u64>,
+    pub jobs_published: Counter<u64>,
+    pub jobs_dropped: Counter<u64>,
+    pub jobs_received: Counter<u64>,
+    pub garbage_messages: Counter<u64>,
+    /// Dropping it would stop collection.
+    _provider: SdkMeterProvider,
+}
+
+impl Instruments {
+    /// The exporter puts `cablegram_` before each name, and `_total` after a counter's.
+    pub(super) fn new() -> Self {
+        let registry = Registry::new();
+        let provider = provider_for(&registry);
+        let meter = provider.meter("cablegram");
+        let counter = |name: &'static str, help: &'static str| {
+            meter.u64_counter(name).with_description(help).build()
+        };
+        let gauge = |name: &'static str, help: &'static str| {
+            meter.u64_gauge(name).with_description(help).build()
+        };
+        let timer = |name: &'static str, help: &'static str| {
+            meter.f64_histogram(name).with_description(help).with_boundaries(SECONDS.into()).build()
+        };
+        Self {
+            ready: gauge("ready", "1 while the service is migrated and can reach PostgreSQL"),
+            events_accepted: counter("events_accepted", "Events committed"),
+            requests: timer("http_request_duration_seconds", "Time to answer an API request"),
+            attempts: counter("attempts", "Attempts made, by outcome"),
+            attempt_duration: timer("attempt_duration_seconds", "Time an attempt took"),
+            delivery_lag: timer("delivery_lag_seconds", "Time from due to the attempt's start"),
+            in_flight: gauge("attempts_in_flight", "Requests waiting on receivers"),
+            paused_lanes: gauge("paused_lanes", "Webhooks whose circuit breaker is open"),
+            late_results: counter("late_results", "Results that came after their lease was lost"),
+            backlog_due: gauge("backlog_due", "Deliveries that are due"),
+            backlog_sendable: gauge("backlog_sendable", "Due deliveries that nothing holds back"),
+            backlog_oldest_age: meter
+                .f64_gauge("backlog_oldest_age_seconds")
+                .with_description("How long the oldest sendable delivery has been due")
+                .build(),
+            pool_connections: gauge("pool_connections", "Open connections to PostgreSQL"),
+            pool_idle: gauge("pool_idle_connections", "Connections to PostgreSQL not in use"),
+            pool_waiting: gauge("pool_waiting", "Callers waiting for a connection to PostgreSQL"),
+            broker_connected: gauge("broker_connected", "1 while connected to RabbitMQ"),
+            jobs_published: counter("broker_jobs_published", "Jobs handed to RabbitMQ"),
+            jobs_dropped: counter("broker_jobs_dropped", "Jobs left for the sweep to find"),
+            jobs_received: counter("broker_jobs_received", "Jobs taken from RabbitMQ"),
+            garbage_messages: counter("broker_garbage_messages", "Messages that held no jobs"),
+            registry,
+            _provider: provider,
+        }
+    }
+}
+
+fn provider_for(registry: &Registry) -> SdkMeterProvider {
+    let exporter = opentelemetry_prometheus::exporter()
+        .with_registry(registry.clone())
+        .with_namespace("cablegram")
+        .without_target_info()
+        .scope_info_enabled(false)
+        .build();
+    match exporter {
+        Ok(exporter) => SdkMeterProvider::builder().with_reader(exporter).build(),
+        Err(error) => {
+            tracing::error!(%error, "metrics are not exported");
+            SdkMeterProvider::default()
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! Every setting, its default and its meaning.
+//!
+//! A setting is the variable `CABLEGRAM_<NAME>`, the file that `CABLEGRAM_<NAME>_FILE` names, or
+//! else the key `<name>` in a TOML file.
+
+mod source;
+mod values;
+
+use std::ffi::OsString;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Context;
+use cablegram_core::cipher::Cipher;
+use cablegram_core::guard::Guard;
+use ipnet::IpNet;
+use rustls::pki_types::CertificateDer;
+use secrecy::SecretString;
+use tracing::level_filters::LevelFilter;
+use url::Url;
+
+use source::Source;
+pub(crate) use source::read_text;
+
+/// Has no `Debug`, since a proxy's URL may hold a password.
+#[derive(Clone)]
+pub struct Settings {
+    /// PostgreSQL 15 or later.
+    pub database_url: SecretString,
+    /// The most connections that one process keeps to PostgreSQL.
+    pub database_pool_size: usize,
+    /// Bounds every wait on PostgreSQL.
+    pub database_timeout: Duration,
+    /// RabbitMQ 3.10 or later.
+    pub amqp_url: SecretString,
+    /// The RabbitMQ queue that carries jobs.
+    pub queue: String,
+    /// The type that the queue is declared with.
+    pub queue_type: QueueType,
+    /// The operator's bearer key. The API does not start without it.
+    pub operator_key: Option<SecretString>,
+    /// The keys that encrypt secrets at rest, newest first.
+    pub encryption_key: Vec<SecretString>,
+    /// Where the API listens.
+    pub listen: SocketAddr,
+    /// Where `/healthz`, `/readyz` and `/metrics` are served. Each service has its own default.
+    pub ops_listen: Option<SocketAddr>,
+    /// The base of portal links, with no slash at the end. By default, the API's own address.
+    pub public_url: Option<String>,
+    /// The origins that may show the portal in a frame.
+    pub portal_frame_origins: Vec<String>,
+    /// The proxies whose `X-Forwarded-For` is believed.
+    pub trusted_proxies: Vec<IpNet>,
+    /// Requests a minute for each org and replica, publishing and pulling aside; 0 is off.
+    pub rate_limit: u32,
+    /// Networks exempt from the guard, which every org can then reach.
+    pub allowed_subnets: Vec<IpNet>,
+    /// The ports allowed on public addresses.
+    pub allowed_ports: Vec<u16>,
+    /// Where webhook hosts are resolved. Empty means the system's name servers.
+    pub nameservers: Vec<SocketAddr>,
+    /// PEM roots trusted for receivers, beside the system's.
+    pub extra_ca_file: Option<PathBuf>,
+    /// The proxy that requests to receivers go through.
+    pub egress_proxy: Option<Url>,
+    /// Bounds one whole attempt, from DNS to the response.
+    pub attempt_timeout: Duration,
+    /// The waits between attempts.
+    pub retry_schedule: Vec<Duration>,
+    /// The most requests that one dispatcher has in flight.
+    pub max_in_flight: usize,
+    /// How often PostgreSQL is searched for due deliveries.
+    pub sweep_interval: Duration,
+    /// A webhook with only failures for this long is disabled.
+    pub disable_after: Duration,
+    /// The age at which finished history is deleted.
+    pub retention: Duration,
+    /// The name in request headers and on the portal.
+    pub brand: String,
+    /// How log lines are written.
+    pub log_format: LogFormat,
+    /// The least severe level that is logged.
+    pub log_level: LevelFilter,
+}
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames, strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "lowercase")]
+pub enum QueueType {
+    Classic,
+    Quorum,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum LogFormat {
+    Json,
+    Text,
+}
+
+/// Says which setting is wrong and why, and never shows a secret.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SettingsError {
+    #[error("CABLEGRAM_{0} is required")]
+    Missing(&'static str),
+    #[error("CABLEGRAM_{name}: {problem}")]
+    Invalid { name: &'static str, problem: String },
+    #[error("the settings file {}: {problem}", path.display())]
+    File { path: PathBuf, problem: String },
+}
+
+impl Settings {
+    /// Reads this process's environment, and `config_file` for what that leaves out.
+    pub fn load(config_file: Option<&Path>) -> Result<Self, SettingsError> {
+        Self::from_variables(std::env::vars_os(), config_file)
+    }
+
+    /// Like [`Settings::load`], with `variables` as the environment.
+    pub fn from_variables(
+        variables: impl IntoIterator<Item = (impl Into<OsString>, impl Into<OsString>)>,
+        config_file: Option<&Path>,
+    ) -> Result<Self, SettingsError> {
+        let variables = variables.into_iter().map(|(name, value)| (name.into(), value.into()));
+        let mut source = Source::new(variables.collect(), config_file)?;
+        let settings = Self::read(&mut source)?;
+        source.refuse_unknown_keys()?;
+        Ok(settings)
+    }
+
+    fn read(source: &mut Source) -> Result<Self, SettingsError> {
+        use values::*;
+        Ok(Self {
+            database_url: source.required("DATABASE_URL", database_url)?,
+            database_pool_size: source.or("DATABASE_POOL_SIZE", "8", number(1..=1000))?,
+            database_timeout: source.or("DATABASE_TIMEOUT", "10s", timeout)?,
+            amqp_url: source.required("AMQP_URL", amqp_url)?,
+            queue: source.or("QUEUE", "cablegram.deliveries", queue_name)?,
+            queue_type: source.or("QUEUE_TYPE", "classic", choice)?,
+            operator_key: source.optional("OPERATOR_KEY", operator_key)?,
+            encryption_key: source.required_list("ENCRYPTION_KEY", key)?,
+            listen: source.or("LISTEN", "127.0.0.1:8080", listen_address)?,
+            ops_listen: source.optional("OPS_LISTEN", listen_address)?,
+            public_url: source.optional("PUBLIC_URL", base_url)?,
+            portal_frame_origins: source.list("PORTAL_FRAME_ORIGINS", "", origin)?,
+            trusted_proxies: source.list("TRUSTED_PROXIES", "", subnet)?,
+            rate_limit: source.or("RATE_LIMIT", "1200", number(0..=1_000_000_000))?,
+            allowed_subnets: source.list("ALLOWED_SUBNETS", "", subnet)?,
+            allowed_ports: source.list("ALLOWED_PORTS", "443", number(1..=u16::MAX))?,
+            nameservers: source.list("NAMESERVERS", "", nameserver)?,
+            extra_ca_file: source.optional("EXTRA_CA_FILE", |path| Ok(path.into()))?,
+            egress_proxy: source.optional("EGRESS_PROXY", http_url)?,
+            attempt_timeout: source.or("ATTEMPT_TIMEOUT", "10s", timeout)?,
+            retry_schedule: source.list(
+                "RETRY_SCHEDULE",
+                "5s,5m,30m,2h,5h,10h,14h,20h,24h",
+                wait,
+            )?,
+            max_in_flight: source.or("MAX_IN_FLIGHT", "4096", number(1..=1_000_000))?,
+            sweep_interval: source.or("SWEEP_INTERVAL", "500ms", period)?,
+            disable_after: source.or("DISABLE_AFTER", "5d", period)?,
+            retention: source.or("RETENTION", "90d", period)?,
+            brand: source.or("BRAND", "Cablegram", brand)?,
+            log_format: source.or("LOG_FORMAT", "json", choice)?,
+            log_level: source.or("LOG_LEVEL", "info", log_level)?,
+        })
+    }
+
+    pub fn guard(&self) -> Guard {
+        Guard::new(self.allowed_subnets.clone(), self.allowed_ports.clone())
+    }
+
+    pub fn cipher(&self) -> Result<Cipher, SettingsError> {
+        Cipher::new(&self.encryption_key).map_err(|error| SettingsError::Invalid {
+            name: "ENCRYPTION_KEY",
+            problem: error.to_string(),
+        })
+    }
+
+    /// The certificates in `EXTRA_CA_FILE`, which only the service that calls this needs to have.
+    pub fn extra_roots(&self) -> anyhow::Result<Vec<CertificateDer<'static>>> {
+        let Some(path) = &self.extra_ca_file else { return Ok(Vec::new()) };
+        crate::certificates::read(path).context("CABLEGRAM_EXTRA_CA_FILE")
+    }
+}
