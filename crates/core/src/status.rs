@@ -1,0 +1,88 @@
+//! The words for how deliveries, attempts and webhooks stand. JSON and SQL spell them alike.
+
+use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
+use serde::{Deserialize, Serialize};
+
+use crate::SqlError;
+
+macro_rules! words {
+    ($($(#[$doc:meta])* $name:ident { $($variants:tt)* })*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[derive(strum::Display, strum::EnumString, strum::IntoStaticStr, strum::VariantArray)]
+        #[serde(rename_all = "snake_case")]
+        #[strum(serialize_all = "snake_case")]
+        pub enum $name { $($variants)* }
+
+        impl $name {
+            pub const ALL: &[Self] = <Self as strum::VariantArray>::VARIANTS;
+
+            pub fn as_str(self) -> &'static str {
+                self.into()
+            }
+        }
+
+        impl ToSql for $name {
+            fn to_sql(&self, ty: &Type, out: &mut bytes::BytesMut) -> Result<IsNull, SqlError> {
+                self.as_str().to_sql(ty, out)
+            }
+            accepts!(TEXT);
+            to_sql_checked!();
+        }
+
+        impl FromSql<'_> for $name {
+            fn from_sql(ty: &Type, raw: &[u8]) -> Result<Self, SqlError> {
+                Ok(<&str>::from_sql(ty, raw)?.parse()?)
+            }
+            accepts!(TEXT);
+        }
+    )*};
+}
+
+words! {
+    DeliveryStatus {
+        /// No attempt has begun.
+        Queued,
+        /// An attempt is in flight.
+        Sending,
+        /// An attempt failed, and another is due.
+        Retrying,
+        /// The receiver answered 2xx.
+        Succeeded,
+        /// A test or a manual retry failed, or the receiver answered 410.
+        Failed,
+        /// The retry schedule ran out.
+        Exhausted,
+        /// The guard refused the address.
+        Blocked,
+        /// The webhook was disabled or archived first.
+        Cancelled,
+    }
+
+    AttemptStatus {
+        /// The receiver answered, with whatever status.
+        Delivered,
+        Timeout,
+        Error,
+        /// Nothing was sent: the webhook was disabled or archived.
+        Skipped,
+    }
+
+    /// Why an attempt got no response.
+    ErrorKind { Dns, Connect, Tls, Timeout, Blocked, Protocol }
+
+    DisabledReason { Manual, Gone, Failing }
+
+    /// How freely a webhook's lane is sending.
+    LaneState { Healthy, Throttled, Paused }
+
+    /// What Cablegram itself tells an org about one of its webhooks.
+    NoticeKind { Failing, Disabled, Recovered }
+}
+
+impl DeliveryStatus {
+    /// Whether another attempt is to come.
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Queued | Self::Sending | Self::Retrying)
+    }
+}
