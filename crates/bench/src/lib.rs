@@ -1,1 +1,0 @@
-//! The benchmark: a load generator and a receiver.
