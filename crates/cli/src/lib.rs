@@ -1,1 +1,116 @@
-//! The command line, and the entry points of both services.
+//! The `cablegram` command: a client of the HTTP API, and the tools that run beside the services.
+
+mod client;
+mod commands;
+mod dev;
+mod failure;
+mod input;
+mod interrupt;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::client::Connection;
+use crate::commands::{
+    deliveries, doctor, event_types, events, keys, listen, migrate, orgs, portal, send, webhooks,
+};
+use crate::output::Output;
+
+/// Send signed webhooks, and see what became of them.
+#[derive(Parser)]
+#[command(name = "cablegram", version, after_help = failure::EXIT_CODES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run everything on this machine, with a demo org and receiver
+    Dev(dev::Args),
+    /// Publish one event, or a file of them
+    Send(send::Args),
+    /// Forward an org's events to a program on this machine
+    Listen(listen::Args),
+    /// Manage where events are sent
+    #[command(subcommand)]
+    Webhooks(webhooks::Command),
+    /// Find events and follow their deliveries
+    #[command(subcommand)]
+    Events(events::Command),
+    /// List a webhook's delivery attempts, newest first
+    Deliveries(deliveries::List),
+    /// Attempt a delivery once more, now
+    Retry(deliveries::Retry),
+    /// Resend all that a webhook has missed since some time
+    Recover(deliveries::Recover),
+    /// Print a link that opens an org's portal
+    Portal(portal::Args),
+    /// Manage the catalog of event types
+    #[command(subcommand)]
+    EventTypes(event_types::Command),
+    /// Manage an org's API keys
+    #[command(subcommand)]
+    Keys(keys::Command),
+    /// Manage orgs
+    #[command(subcommand)]
+    Orgs(orgs::Command),
+    /// Bring the database's schema up to date
+    Migrate(migrate::Args),
+    /// Check settings, database, broker and DNS, and say what to fix
+    Doctor(doctor::Args),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    cablegram_platform::service::install_crypto_provider();
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(Into::into)
+        .and_then(|runtime| runtime.block_on(run(cli)));
+    outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+}
+
+async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
+    match command {
+        Command::Dev(args) => dev::run(args).await,
+        Command::Send(args) => send::run(args, &connection.as_org()?, output).await,
+        Command::Listen(args) => listen::run(args, &connection.as_org()?, output).await,
+        Command::Webhooks(command) => webhooks::run(command, &connection.as_org()?, output).await,
+        Command::Events(command) => events::run(command, &connection.as_org()?, output).await,
+        Command::Deliveries(args) => deliveries::list(args, &connection.as_org()?, output).await,
+        Command::Retry(args) => deliveries::retry(args, &connection.as_org()?, output).await,
+        Command::Recover(args) => deliveries::recover(args, &connection.as_org()?, output).await,
+        Command::Portal(args) => portal::run(args, &connection.as_org()?, output).await,
+        Command::EventTypes(command) => {
+            event_types::run(command, &connection.as_operator()?, output).await
+        }
+        Command::Keys(command) => keys::run(command, &connection.as_org()?, output).await,
+        Command::Orgs(command) => orgs::run(command, &connection.as_operator()?, output).await,
+        Command::Migrate(args) => migrate::run(args, output).await,
+        Command::Doctor(args) => doctor::run(args, output).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "cablegram", &mut script);
+            Ok(output::print(String::from_utf8_lossy(&script).trim_end())?)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_arguments_clash() {
+        Cli::command().debug_assert();
+    }
+}

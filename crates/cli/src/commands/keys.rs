@@ -1,0 +1,70 @@
+//! `cablegram keys`: an org's API keys.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::client::Client;
+use crate::input;
+use crate::output::{self, Output, Record, or_none};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// List the org's keys
+    List,
+    /// Create a key, and show it once
+    Create(NewKey),
+    /// Replace a key with a new one of the same scopes
+    Rotate { id: String },
+    /// Make a key stop working
+    Revoke { id: String },
+}
+
+#[derive(clap::Args, Serialize)]
+pub struct NewKey {
+    name: String,
+    /// From webhooks:read, webhooks:write, events:publish, keys:manage, audit:read [default: the first two]
+    #[arg(long, value_delimiter = ',', value_parser = input::trimmed)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    scopes: Vec<String>,
+    /// When it stops working: a time, or a span from now such as 90d
+    #[arg(long = "expires", value_name = "TIME", value_parser = input::future_time)]
+    expires_at: Option<i64>,
+}
+
+pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
+    match command {
+        Command::List => output.list::<Key>(&client.list_all(&["api-keys"]).await?, "No keys."),
+        Command::Create(key) => output.one::<Key>(&client.post(&["api-keys"], &key).await?),
+        Command::Rotate { id } => {
+            output.one::<Key>(&client.post(&["api-keys", &id, "rotate"], &json!({})).await?)
+        }
+        Command::Revoke { id } => {
+            client.delete(&["api-keys", &id]).await?;
+            output.done(&format!("Revoked {id}."), &json!({ "revoked": id }).to_string())
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct Key {
+    id: String,
+    name: String,
+    scopes: Vec<String>,
+    expires_at: Option<i64>,
+    key: Option<String>,
+}
+
+impl Record for Key {
+    fn columns(&self) -> Vec<(&'static str, String)> {
+        vec![
+            ("Id", self.id.clone()),
+            ("Name", self.name.clone()),
+            ("Scopes", self.scopes.join(",")),
+            ("Expires", or_none(self.expires_at.map(output::time))),
+        ]
+    }
+
+    fn details(&self) -> Vec<(&'static str, Option<String>)> {
+        vec![("Key (shown once)", self.key.clone())]
+    }
+}

@@ -1,0 +1,13 @@
+//! A module for each command, or group of commands.
+
+pub mod deliveries;
+pub mod doctor;
+pub mod event_types;
+pub mod events;
+pub mod keys;
+pub mod listen;
+pub mod migrate;
+pub mod orgs;
+pub mod portal;
+pub mod send;
+pub mod webhooks;
