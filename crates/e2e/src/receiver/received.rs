@@ -1,0 +1,39 @@
+//! One request, as a receiver saw it.
+
+use std::time::Instant;
+
+use bytes::Bytes;
+use hyper::{HeaderMap, Version};
+use serde_json::Value;
+
+#[derive(Clone, Debug)]
+pub struct Received {
+    /// How many requests reached this receiver before it.
+    pub index: usize,
+    pub at: Instant,
+    pub method: String,
+    /// With the query, if there is one.
+    pub path: String,
+    pub version: Version,
+    pub headers: HeaderMap,
+    pub body: Bytes,
+}
+
+impl Received {
+    /// Empty if the header is absent.
+    pub fn header(&self, name: &str) -> &str {
+        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+    }
+
+    pub fn event_id(&self) -> &str {
+        self.header("webhook-id")
+    }
+
+    pub fn text(&self) -> &str {
+        std::str::from_utf8(&self.body).unwrap()
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap()
+    }
+}
