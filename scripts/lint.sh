@@ -10,3 +10,13 @@ shellcheck .ci/run scripts/*.sh
 
 target/venv/bin/ruff check --no-cache .
 target/venv/bin/ruff format --no-cache --check .
+target/venv/bin/mypy --strict --cache-dir target/mypy docs/snippets
+
+if ! cmp -s scripts/eslint/package-lock.json target/eslint/installed.json; then
+  mkdir -p target/eslint
+  cp scripts/eslint/package*.json target/eslint
+  npm ci --prefix target/eslint --silent --ignore-scripts --no-audit --no-fund
+  cp scripts/eslint/package-lock.json target/eslint/installed.json
+fi
+cp scripts/eslint/eslint.config.mjs target/eslint
+target/eslint/node_modules/.bin/eslint --config target/eslint/eslint.config.mjs '{crates,docs}/**/*.js'
