@@ -9,7 +9,7 @@ cargo clippy --locked --workspace --all-targets -- -D warnings
 shellcheck .ci/run scripts/*.sh
 
 target/venv/bin/ruff check --no-cache .
-target/venv/bin/ruff format --no-cache --check .
+target/venv/bin/ruff format --no-cache --check --exclude '*.md' .
 target/venv/bin/mypy --strict --cache-dir target/mypy docs/snippets
 
 if ! cmp -s scripts/eslint/package-lock.json target/eslint/installed.json; then
