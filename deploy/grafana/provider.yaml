@@ -1,0 +1,6 @@
+# Has the Compose stack's Grafana load dashboard.json.
+apiVersion: 1
+providers:
+  - name: Cablegram
+    options:
+      path: /etc/grafana/dashboards
