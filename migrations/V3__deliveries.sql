@@ -21,7 +21,9 @@ CREATE TABLE events (
     data              bytea NOT NULL,
     PRIMARY KEY (org_id, id)
 );
-CREATE INDEX events_by_type ON events (org_id, event_type, id);
+-- Always true, this predicate keeps a plan made on an empty table from taking the index for a
+-- look-up by primary key.
+CREATE INDEX events_by_type ON events (org_id, event_type, id) WHERE event_type IS NOT NULL;
 CREATE INDEX events_by_resource ON events (org_id, resource_id, id) WHERE resource_id IS NOT NULL;
 
 DO $$
@@ -40,7 +42,7 @@ CREATE TABLE deliveries (
     ended_as   text CHECK (ended_as IN ('failed', 'exhausted', 'blocked', 'cancelled')),
     PRIMARY KEY (org_id, id)
 );
-CREATE INDEX deliveries_of_webhook ON deliveries (webhook_id, id);
+CREATE INDEX deliveries_of_webhook ON deliveries (webhook_id, id) WHERE webhook_id IS NOT NULL;
 CREATE INDEX deliveries_of_event ON deliveries (event_id);
 CREATE INDEX deliveries_unsuccessful ON deliveries (org_id, ended_as, id) WHERE ended_as IS NOT NULL;
 

@@ -1,7 +1,12 @@
 //! Cablegram's models and rules, free of I/O.
 
 pub mod address;
+pub mod attempt;
 pub mod cipher;
+pub mod endpoint;
+pub mod plan;
+pub mod retry;
+pub mod routing;
 pub mod decoding;
 pub mod envelope;
 pub mod event;

@@ -1,0 +1,135 @@
+//! A webhook as a sender needs it, and the headers that go with each request to it.
+
+use chrono::{DateTime, Utc};
+use http::{
+    HeaderMap, HeaderName, HeaderValue,
+    header::{CONTENT_TYPE, USER_AGENT},
+};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use crate::{
+    cipher::{Cipher, CipherError},
+    envelope::Envelope,
+    headers::CustomHeaders,
+    id::WebhookId,
+    signing::{Secret, Signer},
+};
+
+/// A webhook's row, with its secrets still sealed.
+pub struct SealedEndpoint {
+    pub webhook_id: WebhookId,
+    pub revision: i64,
+    /// None for a pull webhook.
+    pub url: Option<String>,
+    pub secret: Vec<u8>,
+    pub previous_secret: Option<(Vec<u8>, DateTime<Utc>)>,
+    pub headers: Option<Vec<u8>>,
+    pub ordered: bool,
+    pub rate_limited: bool,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum UnsealError {
+    #[error(transparent)]
+    Cipher(#[from] CipherError),
+    #[error("a stored secret or header is damaged")]
+    Damaged,
+}
+
+impl SealedEndpoint {
+    pub fn unseal(&self, cipher: &Cipher) -> Result<Credentials, UnsealError> {
+        let open = |sealed: &[u8]| cipher.open(sealed, self.webhook_id.uuid().as_bytes());
+        let secret = |sealed: &[u8]| {
+            let text = String::from_utf8(open(sealed)?).map_err(|_| UnsealError::Damaged)?;
+            Secret::parse(&text).map_err(|_| UnsealError::Damaged)
+        };
+        let previous = self.previous_secret.as_ref().map(|(sealed, _)| secret(sealed)).transpose()?;
+
+        let mut custom_headers = HeaderMap::new();
+        if let Some(sealed) = &self.headers {
+            let stored = CustomHeaders::from_bytes(&open(sealed)?).map_err(|_| UnsealError::Damaged)?;
+            for (name, value) in stored.iter() {
+                let name = HeaderName::try_from(name).map_err(|_| UnsealError::Damaged)?;
+                let mut value = HeaderValue::try_from(value).map_err(|_| UnsealError::Damaged)?;
+                value.set_sensitive(true);
+                custom_headers.insert(name, value);
+            }
+        }
+        Ok(Credentials {
+            signer: Signer::new(&secret(&self.secret)?, previous.as_ref()),
+            overlap_until: self.previous_secret.as_ref().map(|(_, until)| *until),
+            custom_headers,
+        })
+    }
+}
+
+/// What proves to a receiver that a request is ours.
+pub struct Credentials {
+    signer: Signer,
+    overlap_until: Option<DateTime<Utc>>,
+    custom_headers: HeaderMap,
+}
+
+/// The headers named after `BRAND`.
+pub struct Branding {
+    signature: HeaderName,
+    event_id: HeaderName,
+    event_type: HeaderName,
+    user_agent: HeaderValue,
+}
+
+impl Branding {
+    pub fn new(brand: &str) -> Result<Self, http::Error> {
+        Ok(Self {
+            signature: format!("{brand}-Signature").try_into()?,
+            event_id: format!("X-{brand}-Event-Id").try_into()?,
+            event_type: format!("X-{brand}-Event-Type").try_into()?,
+            user_agent: format!("{brand}/{}", env!("CARGO_PKG_VERSION")).try_into()?,
+        })
+    }
+}
+
+impl Credentials {
+    /// Every header of an attempt made at `now`, but for those that HTTP itself adds.
+    pub fn headers(&self, branding: &Branding, envelope: &Envelope, now: DateTime<Utc>) -> HeaderMap {
+        let Envelope { event_id, event_type, body } = envelope;
+        let overlapping = self.overlap_until.is_some_and(|until| now < until);
+        let signature = self.signer.standard_signature(event_id, now.timestamp(), body, overlapping);
+
+        let mut headers = HeaderMap::with_capacity(12 + self.custom_headers.len());
+        headers.extend(self.custom_headers.iter().map(|(name, value)| (name.clone(), value.clone())));
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        headers.insert(USER_AGENT, branding.user_agent.clone());
+        headers.insert("webhook-id", header_text(event_id));
+        headers.insert("webhook-timestamp", now.timestamp().into());
+        headers.insert("webhook-signature", header_text(&signature));
+        headers.insert(&branding.signature, header_text(&self.signer.brand_signature(body)));
+        headers.insert(&branding.event_id, header_text(event_id));
+        headers.insert(&branding.event_type, header_text(event_type));
+        headers
+    }
+}
+
+/// Text as it is if a header can carry that, or else percent-encoded.
+fn header_text(text: &str) -> HeaderValue {
+    const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
+    let is_plain = text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && text.trim() == text;
+    let value = if is_plain {
+        HeaderValue::from_str(text)
+    } else {
+        HeaderValue::try_from(utf8_percent_encode(text, ESCAPED).to_string())
+    };
+    value.unwrap_or(HeaderValue::from_static(""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_text_that_a_header_cannot_carry_is_encoded() {
+        assert_eq!(header_text("my test 100%"), "my test 100%");
+        assert_eq!(header_text("a\r\nb: 100%"), "a%0D%0Ab:%20100%25");
+        assert_eq!(header_text(" é"), "%20%C3%A9");
+    }
+}

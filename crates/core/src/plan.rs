@@ -1,0 +1,136 @@
+//! Works out what publishing some events must store: their ids, deliveries and receipts.
+
+use std::collections::HashMap;
+
+use chrono::{DateTime, SubsecRound, Utc};
+
+use crate::{
+    envelope::Envelope,
+    event::{NewEvent, Receipt},
+    id::{DeliveryId, EventId, OrgId},
+    routing::{Routing, Subscription},
+};
+
+/// The first answer given under an idempotency key.
+#[derive(Clone, Debug)]
+pub struct KeyedReceipt {
+    pub fingerprint: Vec<u8>,
+    pub event_id: EventId,
+    pub occurred_at: DateTime<Utc>,
+    pub delivery_count: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct PlannedEvent<'a> {
+    pub org_id: OrgId,
+    pub id: EventId,
+    pub occurred_at: DateTime<Utc>,
+    pub delivery_count: usize,
+    pub new: &'a NewEvent,
+}
+
+pub struct PlannedDelivery<'a> {
+    pub id: DeliveryId,
+    pub of: PlannedEvent<'a>,
+    pub to: &'a Subscription,
+}
+
+/// Why a request cannot be published. `index` is that of the event at fault.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rejection {
+    IdempotencyConflict { index: usize },
+    UnknownWebhook { index: usize },
+}
+
+/// The rows for one commit, gathered from any number of requests.
+#[derive(Default)]
+pub struct Plan<'a> {
+    pub events: Vec<PlannedEvent<'a>>,
+    pub deliveries: Vec<PlannedDelivery<'a>>,
+    keys: HashMap<(OrgId, String), KeyedReceipt>,
+}
+
+impl<'a> Plan<'a> {
+    /// `known_keys` are the stored idempotency keys, of those that the requests carry.
+    pub fn new(known_keys: HashMap<(OrgId, String), KeyedReceipt>) -> Self {
+        Self { keys: known_keys, ..Self::default() }
+    }
+
+    /// Adds one request's events: all of them, or none.
+    pub fn add(&mut self, org_id: OrgId, routing: &'a Routing, events: &'a [NewEvent]) -> Result<Vec<Receipt>, Rejection> {
+        let (event_count, delivery_count) = (self.events.len(), self.deliveries.len());
+        let receipts: Result<Vec<_>, _> =
+            events.iter().enumerate().map(|(index, event)| self.add_event(org_id, routing, event, index)).collect();
+        if receipts.is_err() {
+            self.deliveries.truncate(delivery_count);
+            for key in self.events.drain(event_count..).filter_map(|event| event.new.idempotency_key.clone()) {
+                self.keys.remove(&(org_id, key));
+            }
+        }
+        receipts
+    }
+
+    fn add_event(&mut self, org_id: OrgId, routing: &'a Routing, new: &'a NewEvent, index: usize) -> Result<Receipt, Rejection> {
+        let receipt = |event_id, occurred_at, delivery_count| Receipt {
+            event_id,
+            event_type: new.event_type.clone(),
+            occurred_at,
+            delivery_count,
+        };
+        let key = new.idempotency_key.clone().map(|key| (org_id, key));
+        if let Some(first) = key.as_ref().and_then(|key| self.keys.get(key)) {
+            if first.fingerprint != new.fingerprint() {
+                return Err(Rejection::IdempotencyConflict { index });
+            }
+            return Ok(receipt(first.event_id, first.occurred_at, first.delivery_count));
+        }
+
+        let id = EventId::generate();
+        let occurred_at = new.occurred_at.unwrap_or_else(|| id.created_at()).trunc_subsecs(0);
+        let recipients = match new.target {
+            Some(target) => {
+                let webhook = routing.find(target).ok_or(Rejection::UnknownWebhook { index })?;
+                Vec::from_iter((webhook.enabled || new.is_test).then_some(webhook))
+            }
+            None => routing.fan_out(&new.event_type, || {
+                Envelope::new(id.to_string(), &new.event_type, occurred_at, new.data.as_bytes())
+            }),
+        };
+
+        let delivery_count = recipients.len();
+        let event = PlannedEvent { org_id, id, occurred_at, delivery_count, new };
+        self.events.push(event);
+        self.deliveries.extend(recipients.into_iter().map(|to| PlannedDelivery { id: DeliveryId::generate(), of: event, to }));
+        if let Some(key) = key {
+            let fingerprint = new.fingerprint().to_vec();
+            self.keys.insert(key, KeyedReceipt { fingerprint, event_id: id, occurred_at, delivery_count });
+        }
+        Ok(receipt(id, occurred_at, delivery_count))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{event::Payload, id::Id};
+
+    fn keyed(key: &str, data: &str) -> NewEvent {
+        let data = Payload::parse(serde_json::from_str(data).unwrap()).unwrap();
+        NewEvent { idempotency_key: Some(key.into()), ..NewEvent::new("a", data) }
+    }
+
+    #[test]
+    fn a_rejected_request_leaves_no_rows_and_no_keys() {
+        let (org, routing) = (Id::generate(), Routing::default());
+        let clashing = [keyed("k", "{}"), keyed("k", r#"{"n":1}"#)];
+        let repeating = [keyed("k", r#"{"n":2}"#), keyed("k", r#"{"n":2}"#)];
+        let mut plan = Plan::default();
+
+        assert_eq!(plan.add(org, &routing, &clashing), Err(Rejection::IdempotencyConflict { index: 1 }));
+        assert!(plan.events.is_empty());
+
+        let receipts = plan.add(org, &routing, &repeating).unwrap();
+        assert_eq!(receipts[0], receipts[1]);
+        assert_eq!(plan.events.len(), 1);
+    }
+}

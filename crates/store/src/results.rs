@@ -1,0 +1,63 @@
+//! Records attempts, many to a commit.
+
+use cablegram_core::{
+    attempt::{Attempt, Outcome, Verdict},
+    status::DisabledReason,
+};
+
+use crate::{Db, Result, Store, health, params::column};
+
+/// Records `attempts` and moves their deliveries on. Gives the number that came too late, their
+/// deliveries having passed to another holder. Repeating a call is safe.
+pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
+    // First, so that whoever sees the attempt finds the webhook disabled.
+    let mut gone: Vec<_> = attempts.iter().filter(|attempt| attempt.outcome.is_gone()).collect();
+    gone.sort_by_key(|attempt| (attempt.claim.webhook_id, attempt.claim.is_notice));
+    gone.dedup_by_key(|attempt| attempt.claim.webhook_id);
+    for Attempt { claim, .. } in gone {
+        health::disable(store, claim.webhook_id, DisabledReason::Gone, !claim.is_notice).await?;
+    }
+
+    let sql = "SELECT record_attempts($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15,
+                                      $16, $17, $18, $19, $20)";
+    let row = store
+        .one(sql, &[
+            &column(attempts, |attempt| attempt.claim.delivery_id),
+            &column(attempts, |attempt| attempt.claim.lease),
+            &column(attempts, |attempt| attempt.claim.number),
+            &column(attempts, |attempt| attempt.claim.urgent),
+            &column(attempts, |attempt| match attempt.verdict {
+                Verdict::End(status) => Some(status),
+                _ => None,
+            }),
+            &column(attempts, |attempt| match attempt.verdict {
+                Verdict::RetryIn(wait) => Some(wait.as_millis() as i64),
+                _ => None,
+            }),
+            &column(attempts, |attempt| attempt.claim.org_id),
+            &column(attempts, |attempt| attempt.claim.webhook_id),
+            &column(attempts, |attempt| attempt.claim.event_id),
+            &column(attempts, |attempt| attempt.id),
+            &column(attempts, |attempt| attempt.id.created_at()),
+            &column(attempts, |attempt| attempt.outcome.status()),
+            &column(attempts, |attempt| attempt.outcome.succeeded()),
+            &column(attempts, |attempt| attempt.pulled),
+            &column(attempts, |attempt| attempt.outcome.response_status().map(i32::from)),
+            &column(attempts, |attempt| {
+                attempt.outcome.response_status().map(|_| attempt.duration.as_millis() as i32)
+            }),
+            &column(attempts, |attempt| attempt.outcome.error_kind()),
+            &column(attempts, |attempt| match &attempt.outcome {
+                Outcome::Answered { .. } => None,
+                Outcome::Unanswered { detail, .. } => Some(detail.as_str()),
+                Outcome::Skipped => Some("the webhook was disabled or archived"),
+            }),
+            &column(attempts, |attempt| match &attempt.outcome {
+                Outcome::Answered { excerpt, .. } => Some(excerpt),
+                _ => None,
+            }),
+            &column(attempts, |attempt| !attempt.claim.urgent && !attempt.claim.is_notice),
+        ])
+        .await?;
+    Ok(row.try_get::<_, i32>(0)? as usize)
+}
