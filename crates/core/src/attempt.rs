@@ -34,8 +34,15 @@ pub struct Claim {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Outcome {
-    Answered { status: u16, excerpt: String, retry_after: Option<Duration> },
-    Unanswered { kind: ErrorKind, detail: String },
+    Answered {
+        status: u16,
+        excerpt: String,
+        retry_after: Option<Duration>,
+    },
+    Unanswered {
+        kind: ErrorKind,
+        detail: String,
+    },
     /// Nothing was sent, as the webhook was disabled or archived.
     Skipped,
 }
@@ -99,7 +106,8 @@ pub struct Attempt {
 impl Attempt {
     /// The attempt that closes a delivery whose webhook was disabled or archived.
     pub fn skipped(claim: Claim) -> Self {
-        let ending = if claim.succeeded { DeliveryStatus::Succeeded } else { DeliveryStatus::Cancelled };
+        let ending =
+            if claim.succeeded { DeliveryStatus::Succeeded } else { DeliveryStatus::Cancelled };
         Self {
             id: AttemptId::generate(),
             claim,
@@ -113,7 +121,8 @@ impl Attempt {
 
 /// The start of a body of any bytes, as text that PostgreSQL takes.
 pub fn excerpt(body: &[u8]) -> String {
-    let readable = |character| if character == '\0' { char::REPLACEMENT_CHARACTER } else { character };
+    let readable =
+        |character| if character == '\0' { char::REPLACEMENT_CHARACTER } else { character };
     String::from_utf8_lossy(body).chars().take(EXCERPT_CHARS).map(readable).collect()
 }
 

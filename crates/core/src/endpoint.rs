@@ -43,11 +43,13 @@ impl SealedEndpoint {
             let text = String::from_utf8(open(sealed)?).map_err(|_| UnsealError::Damaged)?;
             Secret::parse(&text).map_err(|_| UnsealError::Damaged)
         };
-        let previous = self.previous_secret.as_ref().map(|(sealed, _)| secret(sealed)).transpose()?;
+        let previous =
+            self.previous_secret.as_ref().map(|(sealed, _)| secret(sealed)).transpose()?;
 
         let mut custom_headers = HeaderMap::new();
         if let Some(sealed) = &self.headers {
-            let stored = CustomHeaders::from_bytes(&open(sealed)?).map_err(|_| UnsealError::Damaged)?;
+            let stored =
+                CustomHeaders::from_bytes(&open(sealed)?).map_err(|_| UnsealError::Damaged)?;
             for (name, value) in stored.iter() {
                 let name = HeaderName::try_from(name).map_err(|_| UnsealError::Damaged)?;
                 let mut value = HeaderValue::try_from(value).map_err(|_| UnsealError::Damaged)?;
@@ -91,13 +93,20 @@ impl Branding {
 
 impl Credentials {
     /// Every header of an attempt made at `now`, but for those that HTTP itself adds.
-    pub fn headers(&self, branding: &Branding, envelope: &Envelope, now: DateTime<Utc>) -> HeaderMap {
+    pub fn headers(
+        &self,
+        branding: &Branding,
+        envelope: &Envelope,
+        now: DateTime<Utc>,
+    ) -> HeaderMap {
         let Envelope { event_id, event_type, body } = envelope;
         let overlapping = self.overlap_until.is_some_and(|until| now < until);
-        let signature = self.signer.standard_signature(event_id, now.timestamp(), body, overlapping);
+        let signature =
+            self.signer.standard_signature(event_id, now.timestamp(), body, overlapping);
 
         let mut headers = HeaderMap::with_capacity(12 + self.custom_headers.len());
-        headers.extend(self.custom_headers.iter().map(|(name, value)| (name.clone(), value.clone())));
+        headers
+            .extend(self.custom_headers.iter().map(|(name, value)| (name.clone(), value.clone())));
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
         headers.insert(USER_AGENT, branding.user_agent.clone());
         headers.insert("webhook-id", header_text(event_id));

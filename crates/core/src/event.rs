@@ -105,7 +105,7 @@ impl NewEvent {
     }
 
     /// Tells a repeat under an idempotency key from another event. It is stored: keep it stable.
-    pub fn fingerprint(&self) -> [u8; 32] {
+    pub fn fingerprint(&self) -> Vec<u8> {
         let fields = serde_json::json!([
             self.event_type,
             self.occurred_at.map(|time| time.timestamp_micros()),
@@ -115,7 +115,7 @@ impl NewEvent {
             self.deliver_at.map(|time| time.timestamp_micros()),
         ]);
         let hash = Sha256::new().chain_update(fields.to_string());
-        hash.chain_update(self.data.as_bytes()).finalize().into()
+        hash.chain_update(self.data.as_bytes()).finalize().to_vec()
     }
 }
 

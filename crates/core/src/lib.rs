@@ -3,17 +3,17 @@
 pub mod address;
 pub mod attempt;
 pub mod cipher;
-pub mod endpoint;
-pub mod plan;
-pub mod retry;
-pub mod routing;
 pub mod decoding;
+pub mod endpoint;
 pub mod envelope;
 pub mod event;
 pub mod filter;
 pub mod guard;
 pub mod headers;
 pub mod id;
+pub mod plan;
+pub mod retry;
+pub mod routing;
 pub mod signing;
 pub mod status;
 

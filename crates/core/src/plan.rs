@@ -57,20 +57,38 @@ impl<'a> Plan<'a> {
     }
 
     /// Adds one request's events: all of them, or none.
-    pub fn add(&mut self, org_id: OrgId, routing: &'a Routing, events: &'a [NewEvent]) -> Result<Vec<Receipt>, Rejection> {
+    pub fn add(
+        &mut self,
+        org_id: OrgId,
+        routing: &'a Routing,
+        events: &'a [NewEvent],
+    ) -> Result<Vec<Receipt>, Rejection> {
         let (event_count, delivery_count) = (self.events.len(), self.deliveries.len());
-        let receipts: Result<Vec<_>, _> =
-            events.iter().enumerate().map(|(index, event)| self.add_event(org_id, routing, event, index)).collect();
+        let receipts: Result<Vec<_>, _> = events
+            .iter()
+            .enumerate()
+            .map(|(index, event)| self.add_event(org_id, routing, event, index))
+            .collect();
         if receipts.is_err() {
             self.deliveries.truncate(delivery_count);
-            for key in self.events.drain(event_count..).filter_map(|event| event.new.idempotency_key.clone()) {
+            for key in self
+                .events
+                .drain(event_count..)
+                .filter_map(|event| event.new.idempotency_key.clone())
+            {
                 self.keys.remove(&(org_id, key));
             }
         }
         receipts
     }
 
-    fn add_event(&mut self, org_id: OrgId, routing: &'a Routing, new: &'a NewEvent, index: usize) -> Result<Receipt, Rejection> {
+    fn add_event(
+        &mut self,
+        org_id: OrgId,
+        routing: &'a Routing,
+        new: &'a NewEvent,
+        index: usize,
+    ) -> Result<Receipt, Rejection> {
         let receipt = |event_id, occurred_at, delivery_count| Receipt {
             event_id,
             event_type: new.event_type.clone(),
@@ -100,10 +118,17 @@ impl<'a> Plan<'a> {
         let delivery_count = recipients.len();
         let event = PlannedEvent { org_id, id, occurred_at, delivery_count, new };
         self.events.push(event);
-        self.deliveries.extend(recipients.into_iter().map(|to| PlannedDelivery { id: DeliveryId::generate(), of: event, to }));
+        self.deliveries.extend(recipients.into_iter().map(|to| PlannedDelivery {
+            id: DeliveryId::generate(),
+            of: event,
+            to,
+        }));
         if let Some(key) = key {
-            let fingerprint = new.fingerprint().to_vec();
-            self.keys.insert(key, KeyedReceipt { fingerprint, event_id: id, occurred_at, delivery_count });
+            let fingerprint = new.fingerprint();
+            self.keys.insert(
+                key,
+                KeyedReceipt { fingerprint, event_id: id, occurred_at, delivery_count },
+            );
         }
         Ok(receipt(id, occurred_at, delivery_count))
     }
@@ -126,7 +151,10 @@ mod tests {
         let repeating = [keyed("k", r#"{"n":2}"#), keyed("k", r#"{"n":2}"#)];
         let mut plan = Plan::default();
 
-        assert_eq!(plan.add(org, &routing, &clashing), Err(Rejection::IdempotencyConflict { index: 1 }));
+        assert_eq!(
+            plan.add(org, &routing, &clashing),
+            Err(Rejection::IdempotencyConflict { index: 1 })
+        );
         assert!(plan.events.is_empty());
 
         let receipts = plan.add(org, &routing, &repeating).unwrap();

@@ -32,7 +32,9 @@ pub fn verdict(schedule: &[Duration], claim: &Claim, outcome: &Outcome) -> Verdi
     };
     let jittered = wait.saturating_add(wait.mul_f64(rand::random_range(0.0..MAX_JITTER)));
     match outcome {
-        Outcome::Answered { retry_after: Some(asked), .. } => Verdict::RetryIn(jittered.max(*asked)),
+        Outcome::Answered { retry_after: Some(asked), .. } => {
+            Verdict::RetryIn(jittered.max(*asked))
+        }
         _ => Verdict::RetryIn(jittered),
     }
 }
@@ -97,7 +99,9 @@ mod tests {
     fn jitter_only_adds_and_retry_after_only_delays() {
         for _ in 0..1000 {
             let soon = answer(429, Some(Duration::from_secs(1)));
-            let RetryIn(wait) = verdict(&[MINUTE], &first_claim(), &soon) else { panic!("no retry") };
+            let RetryIn(wait) = verdict(&[MINUTE], &first_claim(), &soon) else {
+                panic!("no retry")
+            };
             assert!((MINUTE..=Duration::from_secs(66)).contains(&wait));
         }
         let late = answer(503, Some(MINUTE * 5));

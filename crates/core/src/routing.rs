@@ -34,7 +34,11 @@ impl Routing {
     }
 
     /// The enabled webhooks that want an event. Its envelope is made only if a filter must see it.
-    pub fn fan_out(&self, event_type: &str, envelope: impl FnOnce() -> Envelope) -> Vec<&Subscription> {
+    pub fn fan_out(
+        &self,
+        event_type: &str,
+        envelope: impl FnOnce() -> Envelope,
+    ) -> Vec<&Subscription> {
         let envelope = LazyCell::new(envelope);
         let text = LazyCell::new(|| envelope.body_text());
         let document = LazyCell::new(|| Document::new(&text));

@@ -67,7 +67,8 @@ pub struct ClaimedEvent {
 }
 
 /// The columns of `queue` that [`read_claim`] takes, in its order.
-const CLAIM_COLUMNS: &str = "q.delivery_id, q.org_id, q.webhook_id, q.event_id, q.attempt_count, q.step,
+const CLAIM_COLUMNS: &str =
+    "q.delivery_id, q.org_id, q.webhook_id, q.event_id, q.attempt_count, q.step,
                              q.urgent > 0, q.due_at IS NOT NULL, q.succeeded";
 
 fn read_claim(row: &Row, lease: i64, is_notice: bool) -> Result<Claim> {
@@ -88,7 +89,8 @@ fn read_claim(row: &Row, lease: i64, is_notice: bool) -> Result<Claim> {
 
 /// Leases what it can of `asks`, oldest event first. What another holds, or has finished, is passed over.
 pub async fn claim(db: &impl Db, asks: &[Ask], terms: &Terms) -> Result<Vec<Claimed>> {
-    let (mut named, mut firsts, mut lasts, mut rooms) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut named, mut firsts, mut lasts, mut rooms) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for ask in asks {
         firsts.push(named.len() as i32 + 1);
         rooms.push(match &ask.wanted {
@@ -102,28 +104,40 @@ pub async fn claim(db: &impl Db, asks: &[Ask], terms: &Terms) -> Result<Vec<Clai
     }
     let lease: i64 = rand::random();
     let rows = db
-        .rows("SELECT * FROM claim_deliveries($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)", &[
-            &lease,
-            &(terms.lease_for.as_millis() as i64),
-            &(terms.max_bytes as i64),
-            &terms.pulling,
-            &named,
-            &column(asks, |ask| ask.webhook_id),
-            &firsts,
-            &lasts,
-            &rooms,
-            &column(asks, |ask| ask.urgent_room as i32),
-        ])
+        .rows(
+            "SELECT * FROM claim_deliveries($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)",
+            &[
+                &lease,
+                &(terms.lease_for.as_millis() as i64),
+                &(terms.max_bytes as i64),
+                &terms.pulling,
+                &named,
+                &column(asks, |ask| ask.webhook_id),
+                &firsts,
+                &lasts,
+                &rooms,
+                &column(asks, |ask| ask.urgent_room as i32),
+            ],
+        )
         .await?;
 
-    let seconds = |value: Option<f64>| Duration::try_from_secs_f64(value.unwrap_or(0.0)).unwrap_or_default();
+    let seconds =
+        |value: Option<f64>| Duration::try_from_secs_f64(value.unwrap_or(0.0)).unwrap_or_default();
     let mut claimed = Vec::with_capacity(rows.len());
     let mut latest: Option<(EventId, Arc<ClaimedEvent>)> = None;
     for row in rows {
         let event_id: EventId = row.try_get(3)?;
         if let Some(data) = row.try_get::<_, Option<&[u8]>>(17)? {
-            let envelope = Envelope::new(event_id.spelled(row.try_get(13)?), row.try_get(14)?, row.try_get(15)?, data);
-            latest = Some((event_id, Arc::new(ClaimedEvent { envelope, trace_parent: row.try_get(16)? })));
+            let envelope = Envelope::new(
+                event_id.spelled(row.try_get(13)?),
+                row.try_get(14)?,
+                row.try_get(15)?,
+                data,
+            );
+            latest = Some((
+                event_id,
+                Arc::new(ClaimedEvent { envelope, trace_parent: row.try_get(16)? }),
+            ));
         }
         // An event is missing only while its org is being erased.
         let Some((_, event)) = latest.as_ref().filter(|(id, _)| *id == event_id) else { continue };
@@ -140,7 +154,12 @@ pub async fn claim(db: &impl Db, asks: &[Ask], terms: &Terms) -> Result<Vec<Clai
 }
 
 /// Leases up to `limit` of the deliveries that disabling or archiving a webhook made void.
-pub async fn claim_void(db: &impl Db, webhook: WebhookId, limit: i64, lease_for: Duration) -> Result<Vec<Claim>> {
+pub async fn claim_void(
+    db: &impl Db,
+    webhook: WebhookId,
+    limit: i64,
+    lease_for: Duration,
+) -> Result<Vec<Claim>> {
     let sql = format!(
         "UPDATE queue q SET lease = $3, lease_until = now() + $4 * interval '1 second'
          WHERE ctid = ANY (ARRAY(
@@ -155,7 +174,12 @@ pub async fn claim_void(db: &impl Db, webhook: WebhookId, limit: i64, lease_for:
 }
 
 /// Those of the `leases` on a webhook's deliveries that nobody has taken over or settled.
-pub async fn still_held(db: &impl Db, org: OrgId, webhook: WebhookId, leases: &[(DeliveryId, i64)]) -> Result<Vec<Claim>> {
+pub async fn still_held(
+    db: &impl Db,
+    org: OrgId,
+    webhook: WebhookId,
+    leases: &[(DeliveryId, i64)],
+) -> Result<Vec<Claim>> {
     let sql = format!(
         "SELECT {CLAIM_COLUMNS}, q.lease,
                 (SELECT starts_with(event_type, $5) FROM events WHERE org_id = $1 AND id = q.event_id) AS is_notice
@@ -165,14 +189,17 @@ pub async fn still_held(db: &impl Db, org: OrgId, webhook: WebhookId, leases: &[
     );
     let (ids, tokens) = (column(leases, |held| held.0), column(leases, |held| held.1));
     let rows = db.rows(&sql, &[&org, &webhook, &ids, &tokens, &RESERVED_PREFIX]).await?;
-    rows.iter().map(|row| read_claim(row, row.try_get("lease")?, row.try_get("is_notice")?)).collect()
+    rows.iter()
+        .map(|row| read_claim(row, row.try_get("lease")?, row.try_get("is_notice")?))
+        .collect()
 }
 
 /// Gives back claims that were never sent. Their deliveries keep their place and spend no attempt.
 pub async fn release(db: &impl Db, claims: &[Claim]) -> Result<()> {
     let sql = "UPDATE queue SET lease = NULL, lease_until = '-infinity'
                WHERE delivery_id = ANY ($1) AND (delivery_id, lease) IN (SELECT * FROM unnest($1, $2))";
-    let (ids, leases) = (column(claims, |claim| claim.delivery_id), column(claims, |claim| claim.lease));
+    let (ids, leases) =
+        (column(claims, |claim| claim.delivery_id), column(claims, |claim| claim.lease));
     db.execute(sql, &[&ids, &leases]).await.map(drop)
 }
 

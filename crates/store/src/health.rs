@@ -25,11 +25,14 @@ pub async fn report_lanes(db: &impl Db, reports: &[LaneReport]) -> Result<()> {
                WHERE webhook_id = r.webhook AND webhook_id IN (
                    SELECT webhook_id FROM webhook_lanes WHERE webhook_id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED)";
     let seconds = |span: Option<Duration>| span.map(|span| span.as_secs_f64());
-    db.execute(sql, &[
-        &column(reports, |report| report.webhook_id),
-        &column(reports, |report| seconds(report.paused_for)),
-        &column(reports, |report| seconds(report.throttled_for)),
-    ])
+    db.execute(
+        sql,
+        &[
+            &column(reports, |report| report.webhook_id),
+            &column(reports, |report| seconds(report.paused_for)),
+            &column(reports, |report| seconds(report.throttled_for)),
+        ],
+    )
     .await
     .map(drop)
 }
@@ -42,7 +45,12 @@ pub async fn note_pull(db: &impl Db, webhook: WebhookId) -> Result<()> {
 }
 
 /// Disables a webhook that is enabled, with an audit entry and, if `notify`, a notice.
-pub async fn disable(db: &impl Db, webhook: WebhookId, reason: DisabledReason, notify: bool) -> Result<()> {
+pub async fn disable(
+    db: &impl Db,
+    webhook: WebhookId,
+    reason: DisabledReason,
+    notify: bool,
+) -> Result<()> {
     let sql = "WITH disabled AS (
                    UPDATE webhooks SET disabled_reason = $2, updated_at = now()
                    WHERE id = $1 AND disabled_reason IS NULL AND archived_at IS NULL
@@ -55,7 +63,9 @@ pub async fn disable(db: &impl Db, webhook: WebhookId, reason: DisabledReason, n
                )
                INSERT INTO notices (webhook_id, org_id, kind, reason)
                SELECT id, org_id, 'disabled', $2 FROM disabled WHERE $3";
-    db.execute(sql, &[&webhook, &reason, &notify, &AuditId::generate(), &webhook.to_string()]).await.map(drop)
+    db.execute(sql, &[&webhook, &reason, &notify, &AuditId::generate(), &webhook.to_string()])
+        .await
+        .map(drop)
 }
 
 /// The enabled webhooks that have had only failures, or no pull, for `span`.

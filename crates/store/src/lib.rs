@@ -10,6 +10,16 @@ mod params;
 mod pool;
 mod tls;
 
+pub mod claims;
+pub mod health;
+pub mod publishing;
+pub mod queue;
+pub mod recoveries;
+pub mod resealing;
+pub mod results;
+pub mod retention;
+pub mod routing;
+
 pub use error::{Result, StoreError};
 pub use params::Param;
 pub use pool::{Db, PoolState, Store, Transaction};

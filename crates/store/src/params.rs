@@ -32,7 +32,7 @@ typed! {
     FLOAT8, FLOAT8_ARRAY: f64;
     TEXT, TEXT_ARRAY: str, String;
     TEXT, TEXT_ARRAY: AttemptStatus, DeliveryStatus, DisabledReason, ErrorKind, NoticeKind;
-    BYTEA, BYTEA_ARRAY: [u8], Vec<u8>, [u8; 32];
+    BYTEA, BYTEA_ARRAY: [u8], Vec<u8>;
     UUID, UUID_ARRAY: Uuid;
     TIMESTAMPTZ, TIMESTAMPTZ_ARRAY: DateTime<Utc>;
     INET, INET_ARRAY: IpAddr;

@@ -34,7 +34,12 @@ pub async fn sweep(db: &impl Db) -> Result<Vec<Waiting>> {
              LATERAL (SELECT revision FROM webhooks WHERE id = webhook_id AND url IS NOT NULL LIMIT 1) w"
     );
     let read = |row: &tokio_postgres::Row| {
-        Ok(Waiting { webhook_id: row.try_get(0)?, revision: row.try_get(1)?, due: row.try_get(2)?, urgent: row.try_get(3)? })
+        Ok(Waiting {
+            webhook_id: row.try_get(0)?,
+            revision: row.try_get(1)?,
+            due: row.try_get(2)?,
+            urgent: row.try_get(3)?,
+        })
     };
     db.rows(&sql, &[]).await?.iter().map(read).collect()
 }
@@ -105,7 +110,8 @@ pub async fn request_retry(tx: &Transaction, org: OrgId, delivery: DeliveryId) -
                   JOIN webhooks w ON w.id = d.webhook_id
                   JOIN events e ON e.org_id = d.org_id AND e.id = d.event_id
                   WHERE d.org_id = $1 AND d.id = $2";
-    Ok(tx.execute(raise, &[&org, &delivery]).await? > 0 || tx.execute(reopen, &[&org, &delivery]).await? > 0)
+    Ok(tx.execute(raise, &[&org, &delivery]).await? > 0
+        || tx.execute(reopen, &[&org, &delivery]).await? > 0)
 }
 
 /// The webhooks that may still have void deliveries.

@@ -14,13 +14,25 @@ pub struct Recovery {
 }
 
 /// Covers the events accepted from `since` to `until`, both included, and never any yet to come.
-pub async fn start(db: &impl Db, org: OrgId, webhook: WebhookId, since: DateTime<Utc>, until: Option<DateTime<Utc>>) -> Result<RecoveryId> {
+pub async fn start(
+    db: &impl Db,
+    org: OrgId,
+    webhook: WebhookId,
+    since: DateTime<Utc>,
+    until: Option<DateTime<Utc>>,
+) -> Result<RecoveryId> {
     // Times are whole seconds, so `until` stands for all of its second.
-    let end = until.and_then(|until| until.checked_add_signed(TimeDelta::seconds(1))).map(EventId::first_at);
+    let end = until
+        .and_then(|until| until.checked_add_signed(TimeDelta::seconds(1)))
+        .map(EventId::first_at);
     let now = EventId::generate();
     let id = RecoveryId::generate();
     let sql = "INSERT INTO recoveries (id, org_id, webhook_id, after_event_id, before_event_id) VALUES ($1, $2, $3, $4, $5)";
-    db.execute(sql, &[&id, &org, &webhook, &EventId::first_at(since), &end.map_or(now, |end| end.min(now))]).await?;
+    db.execute(
+        sql,
+        &[&id, &org, &webhook, &EventId::first_at(since), &end.map_or(now, |end| end.min(now))],
+    )
+    .await?;
     Ok(id)
 }
 
@@ -63,7 +75,11 @@ pub struct Candidate {
 }
 
 /// The next `limit` events, oldest first.
-pub async fn candidates(tx: &Transaction, recovery: &Recovery, limit: i64) -> Result<Vec<Candidate>> {
+pub async fn candidates(
+    tx: &Transaction,
+    recovery: &Recovery,
+    limit: i64,
+) -> Result<Vec<Candidate>> {
     let sql = "SELECT e.id, e.event_type, e.occurred_at, e.is_test, e.target_webhook_id, d.id AS delivery_id,
                       d.ended_as IS NOT NULL AS unsuccessful
                FROM events e LEFT JOIN LATERAL (
@@ -86,12 +102,19 @@ pub async fn candidates(tx: &Transaction, recovery: &Recovery, limit: i64) -> Re
 
 /// An event's data, for a filter to see.
 pub async fn event_data(tx: &Transaction, org: OrgId, event: EventId) -> Result<Option<Vec<u8>>> {
-    let row = tx.optional("SELECT data FROM events WHERE org_id = $1 AND id = $2", &[&org, &event]).await?;
+    let row = tx
+        .optional("SELECT data FROM events WHERE org_id = $1 AND id = $2", &[&org, &event])
+        .await?;
     row.map(|row| Ok(row.try_get(0)?)).transpose()
 }
 
 /// Queues `deliveries` at the start of the retry schedule, creating those that do not exist.
-pub async fn resend(tx: &Transaction, recovery: &Recovery, epoch: i32, deliveries: &[(EventId, DeliveryId)]) -> Result<()> {
+pub async fn resend(
+    tx: &Transaction,
+    recovery: &Recovery,
+    epoch: i32,
+    deliveries: &[(EventId, DeliveryId)],
+) -> Result<()> {
     let (events, ids) = (column(deliveries, |pair| pair.0), column(deliveries, |pair| pair.1));
     // The lock keeps retention and manual retries away from these events.
     let create = "INSERT INTO deliveries (org_id, id, webhook_id, event_id, ended_as)
@@ -118,7 +141,13 @@ pub async fn resend(tx: &Transaction, recovery: &Recovery, epoch: i32, deliverie
 /// Moves a recovery past `event`, or ends it if there is none.
 pub async fn advance(tx: &Transaction, recovery: &Recovery, event: Option<EventId>) -> Result<()> {
     match event {
-        Some(event) => tx.execute("UPDATE recoveries SET after_event_id = $2 WHERE id = $1", &[&recovery.id, &event]).await,
+        Some(event) => {
+            tx.execute(
+                "UPDATE recoveries SET after_event_id = $2 WHERE id = $1",
+                &[&recovery.id, &event],
+            )
+            .await
+        }
         None => tx.execute("DELETE FROM recoveries WHERE id = $1", &[&recovery.id]).await,
     }
     .map(drop)

@@ -26,9 +26,13 @@ pub async fn reseal_all(store: &Store, cipher: &Cipher) -> Result<(usize, usize)
             after = row.try_get("id")?;
             let revision: i64 = row.try_get("revision")?;
             let sealed: [Option<&[u8]>; 3] = [row.try_get(2)?, row.try_get(3)?, row.try_get(4)?];
-            match sealed.map(|sealed| sealed.map(|sealed| reseal(cipher, after, sealed)).transpose()) {
+            match sealed
+                .map(|sealed| sealed.map(|sealed| reseal(cipher, after, sealed)).transpose())
+            {
                 [Ok(secret), Ok(previous), Ok(headers)] => {
-                    moved += store.execute(update, &[&after, &revision, &secret, &previous, &headers]).await? as usize;
+                    moved += store
+                        .execute(update, &[&after, &revision, &secret, &previous, &headers])
+                        .await? as usize;
                 }
                 _ => unreadable += 1,
             }

@@ -18,46 +18,50 @@ pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
         health::disable(store, claim.webhook_id, DisabledReason::Gone, !claim.is_notice).await?;
     }
 
-    let sql = "SELECT record_attempts($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15,
+    let sql =
+        "SELECT record_attempts($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15,
                                       $16, $17, $18, $19, $20)";
     let row = store
-        .one(sql, &[
-            &column(attempts, |attempt| attempt.claim.delivery_id),
-            &column(attempts, |attempt| attempt.claim.lease),
-            &column(attempts, |attempt| attempt.claim.number),
-            &column(attempts, |attempt| attempt.claim.urgent),
-            &column(attempts, |attempt| match attempt.verdict {
-                Verdict::End(status) => Some(status),
-                _ => None,
-            }),
-            &column(attempts, |attempt| match attempt.verdict {
-                Verdict::RetryIn(wait) => Some(wait.as_millis() as i64),
-                _ => None,
-            }),
-            &column(attempts, |attempt| attempt.claim.org_id),
-            &column(attempts, |attempt| attempt.claim.webhook_id),
-            &column(attempts, |attempt| attempt.claim.event_id),
-            &column(attempts, |attempt| attempt.id),
-            &column(attempts, |attempt| attempt.id.created_at()),
-            &column(attempts, |attempt| attempt.outcome.status()),
-            &column(attempts, |attempt| attempt.outcome.succeeded()),
-            &column(attempts, |attempt| attempt.pulled),
-            &column(attempts, |attempt| attempt.outcome.response_status().map(i32::from)),
-            &column(attempts, |attempt| {
-                attempt.outcome.response_status().map(|_| attempt.duration.as_millis() as i32)
-            }),
-            &column(attempts, |attempt| attempt.outcome.error_kind()),
-            &column(attempts, |attempt| match &attempt.outcome {
-                Outcome::Answered { .. } => None,
-                Outcome::Unanswered { detail, .. } => Some(detail.as_str()),
-                Outcome::Skipped => Some("the webhook was disabled or archived"),
-            }),
-            &column(attempts, |attempt| match &attempt.outcome {
-                Outcome::Answered { excerpt, .. } => Some(excerpt),
-                _ => None,
-            }),
-            &column(attempts, |attempt| !attempt.claim.urgent && !attempt.claim.is_notice),
-        ])
+        .one(
+            sql,
+            &[
+                &column(attempts, |attempt| attempt.claim.delivery_id),
+                &column(attempts, |attempt| attempt.claim.lease),
+                &column(attempts, |attempt| attempt.claim.number),
+                &column(attempts, |attempt| attempt.claim.urgent),
+                &column(attempts, |attempt| match attempt.verdict {
+                    Verdict::End(status) => Some(status),
+                    _ => None,
+                }),
+                &column(attempts, |attempt| match attempt.verdict {
+                    Verdict::RetryIn(wait) => Some(wait.as_millis() as i64),
+                    _ => None,
+                }),
+                &column(attempts, |attempt| attempt.claim.org_id),
+                &column(attempts, |attempt| attempt.claim.webhook_id),
+                &column(attempts, |attempt| attempt.claim.event_id),
+                &column(attempts, |attempt| attempt.id),
+                &column(attempts, |attempt| attempt.id.created_at()),
+                &column(attempts, |attempt| attempt.outcome.status()),
+                &column(attempts, |attempt| attempt.outcome.succeeded()),
+                &column(attempts, |attempt| attempt.pulled),
+                &column(attempts, |attempt| attempt.outcome.response_status().map(i32::from)),
+                &column(attempts, |attempt| {
+                    attempt.outcome.response_status().map(|_| attempt.duration.as_millis() as i32)
+                }),
+                &column(attempts, |attempt| attempt.outcome.error_kind()),
+                &column(attempts, |attempt| match &attempt.outcome {
+                    Outcome::Answered { .. } => None,
+                    Outcome::Unanswered { detail, .. } => Some(detail.as_str()),
+                    Outcome::Skipped => Some("the webhook was disabled or archived"),
+                }),
+                &column(attempts, |attempt| match &attempt.outcome {
+                    Outcome::Answered { excerpt, .. } => Some(excerpt),
+                    _ => None,
+                }),
+                &column(attempts, |attempt| !attempt.claim.urgent && !attempt.claim.is_notice),
+            ],
+        )
         .await?;
     Ok(row.try_get::<_, i32>(0)? as usize)
 }

@@ -12,7 +12,8 @@ const BATCH: i64 = 500;
 /// A transaction in which this replica alone deletes, or none while another has one.
 pub async fn take_turn(store: &Store) -> Result<Option<Transaction>> {
     let tx = store.begin().await?;
-    let taken: bool = tx.one("SELECT pg_try_advisory_xact_lock($1)", &[&DELETION_LOCK]).await?.try_get(0)?;
+    let taken: bool =
+        tx.one("SELECT pg_try_advisory_xact_lock($1)", &[&DELETION_LOCK]).await?.try_get(0)?;
     Ok(taken.then_some(tx))
 }
 
@@ -25,7 +26,12 @@ pub async fn orgs_with_old_events(db: &impl Db, cutoff: DateTime<Utc>) -> Result
 
 /// Looks at the org's next old events past `after`, and deletes with its history each that has no
 /// open delivery and no attempt since `cutoff`. Gives the last one looked at.
-pub async fn delete_old_events(tx: &Transaction, org: OrgId, after: Option<EventId>, cutoff: DateTime<Utc>) -> Result<Option<EventId>> {
+pub async fn delete_old_events(
+    tx: &Transaction,
+    org: OrgId,
+    after: Option<EventId>,
+    cutoff: DateTime<Utc>,
+) -> Result<Option<EventId>> {
     // Locked first: whatever would reopen one of their deliveries has then committed, or must wait.
     let lock = "SELECT id FROM events WHERE org_id = $1 AND id > $2 AND id < $3 ORDER BY id LIMIT $4 FOR UPDATE SKIP LOCKED";
     let after = after.unwrap_or(EventId::first_at(DateTime::UNIX_EPOCH));
@@ -77,7 +83,8 @@ pub async fn delete_expired(tx: &Transaction) -> Result<bool> {
 
 /// The orgs whose erasure has been asked for.
 pub async fn orgs_being_erased(db: &impl Db) -> Result<Vec<OrgId>> {
-    let rows = db.rows("SELECT id FROM orgs WHERE erased_at IS NOT NULL ORDER BY erased_at", &[]).await?;
+    let rows =
+        db.rows("SELECT id FROM orgs WHERE erased_at IS NOT NULL ORDER BY erased_at", &[]).await?;
     rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
 }
 
@@ -100,7 +107,9 @@ pub async fn erase_batch(tx: &Transaction, org: OrgId) -> Result<bool> {
     }
     // Requests that were under way get a few seconds to commit, so that their rows are found too.
     let settled = "(SELECT erased_at < now() - interval '5 seconds' FROM orgs WHERE id = $1)";
-    if tx.execute(&delete_batch("webhooks", &format!("org_id = $1 AND {settled}")), &[&org]).await? > 0 {
+    if tx.execute(&delete_batch("webhooks", &format!("org_id = $1 AND {settled}")), &[&org]).await?
+        > 0
+    {
         return Ok(true);
     }
     tx.execute(&format!("DELETE FROM orgs WHERE id = $1 AND {settled}"), &[&org]).await?;
@@ -108,5 +117,7 @@ pub async fn erase_batch(tx: &Transaction, org: OrgId) -> Result<bool> {
 }
 
 fn delete_batch(table: &str, condition: &str) -> String {
-    format!("DELETE FROM {table} WHERE ctid = ANY (ARRAY(SELECT ctid FROM {table} WHERE {condition} LIMIT {BATCH} FOR UPDATE))")
+    format!(
+        "DELETE FROM {table} WHERE ctid = ANY (ARRAY(SELECT ctid FROM {table} WHERE {condition} LIMIT {BATCH} FOR UPDATE))"
+    )
 }

@@ -34,10 +34,15 @@ pub(crate) struct TlsOptions {
 
 impl TlsOptions {
     pub fn client_config(&self) -> Result<ClientConfig, String> {
-        let builder = ClientConfig::builder();
-        let algorithms = builder.crypto_provider().signature_verification_algorithms;
+        #[expect(deprecated, reason = "only because ring has no post-quantum key exchange")]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let algorithms = provider.signature_verification_algorithms;
         let verifier = Verifier { verify: self.verify, roots: self.root_store()?, algorithms };
-        let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+        let builder = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|error| error.to_string())?
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
         match (&self.certificate, &self.key) {
             (None, None) => Ok(builder.with_no_client_auth()),
             (Some(certificate), Some(key)) => {
