@@ -19,6 +19,7 @@ use crate::{
 pub struct SealedEndpoint {
     pub webhook_id: WebhookId,
     pub revision: i64,
+    pub epoch: i32,
     /// None for a pull webhook.
     pub url: Option<String>,
     pub secret: Vec<u8>,

@@ -22,6 +22,12 @@ pub struct Ask {
     pub urgent_room: usize,
 }
 
+impl Ask {
+    pub fn count(&self) -> usize {
+        self.wanted.count() + self.urgent_room
+    }
+}
+
 #[derive(Debug)]
 pub enum Wanted {
     /// These deliveries, which a job named.
@@ -205,7 +211,7 @@ pub async fn release(db: &impl Db, claims: &[Claim]) -> Result<()> {
 
 /// What it takes to send to these webhooks.
 pub async fn endpoints(db: &impl Db, webhooks: &[WebhookId]) -> Result<Vec<SealedEndpoint>> {
-    let sql = "SELECT id, revision, url, secret, previous_secret, previous_secret_until, headers, ordered,
+    let sql = "SELECT id, revision, epoch, url, secret, previous_secret, previous_secret_until, headers, ordered,
                       rate_limit > 0 AS rate_limited
                FROM webhooks WHERE id = ANY ($1)";
     let read = |row: &Row| {
@@ -213,6 +219,7 @@ pub async fn endpoints(db: &impl Db, webhooks: &[WebhookId]) -> Result<Vec<Seale
         Ok(SealedEndpoint {
             webhook_id: row.try_get("id")?,
             revision: row.try_get("revision")?,
+            epoch: row.try_get("epoch")?,
             url: row.try_get("url")?,
             secret: row.try_get("secret")?,
             previous_secret: previous.zip(row.try_get("previous_secret_until")?),

@@ -110,8 +110,13 @@ pub struct Notice {
     pub raised_at: DateTime<Utc>,
 }
 
-pub async fn any_notices(db: &impl Db) -> Result<bool> {
-    Ok(db.optional("SELECT FROM notices LIMIT 1", &[]).await?.is_some())
+/// Whether any webhook is failing, reported, owed a notice or unpulled for `span`. Usually none is.
+pub async fn any_trouble(db: &impl Db, span: Duration) -> Result<bool> {
+    let sql = "SELECT EXISTS (SELECT FROM notices)
+                   OR (SELECT true FROM webhook_counters WHERE failing_since IS NOT NULL OR noticed_at IS NOT NULL
+                       ORDER BY webhook_id LIMIT 1) IS NOT NULL
+                   OR (SELECT min(last_pulled_at) < now() - $1 * interval '1 second' FROM webhook_lanes) IS TRUE";
+    Ok(db.one(sql, &[&span.as_secs_f64()]).await?.try_get(0)?)
 }
 
 /// Removes the oldest notices owed. Publish them in the same transaction.

@@ -10,7 +10,7 @@ use crate::{Db, Result, Store, Transaction};
 pub struct Waiting {
     pub webhook_id: WebhookId,
     pub revision: i64,
-    pub due: bool,
+    /// A test or a manual retry, rather than a delivery that is due.
     pub urgent: bool,
 }
 
@@ -27,18 +27,17 @@ const HEADS: &str = "RECURSIVE head AS (
 pub async fn sweep(db: &impl Db) -> Result<Vec<Waiting>> {
     let sql = format!(
         "WITH {HEADS}, found AS (
-             SELECT webhook_id, true AS due, false AS urgent FROM head WHERE due_at <= now()
+             SELECT webhook_id, false AS urgent FROM head WHERE due_at <= now()
              UNION ALL
-             SELECT DISTINCT webhook_id, false, true FROM queue WHERE urgent > 0 AND lease_until <= now())
-         SELECT webhook_id, revision, due, urgent FROM found,
+             SELECT DISTINCT webhook_id, true FROM queue WHERE urgent > 0 AND lease_until <= now())
+         SELECT webhook_id, revision, urgent FROM found,
              LATERAL (SELECT revision FROM webhooks WHERE id = webhook_id AND url IS NOT NULL LIMIT 1) w"
     );
     let read = |row: &tokio_postgres::Row| {
         Ok(Waiting {
             webhook_id: row.try_get(0)?,
             revision: row.try_get(1)?,
-            due: row.try_get(2)?,
-            urgent: row.try_get(3)?,
+            urgent: row.try_get(2)?,
         })
     };
     db.rows(&sql, &[]).await?.iter().map(read).collect()
@@ -78,15 +77,16 @@ pub async fn backlog(db: &impl Db) -> Result<Backlog> {
     })
 }
 
-/// Vacuums the queue once enough of it is dead. Every finished delivery leaves a dead entry at the
-/// head of the due index, and autovacuum comes by once a minute at best.
-pub async fn vacuum_if_worthwhile(store: &Store) -> Result<()> {
+/// Whether enough of the queue is dead to vacuum it. Every finished delivery leaves a dead entry at
+/// the head of the due index, and autovacuum comes by once a minute at best.
+pub async fn needs_vacuum(db: &impl Db) -> Result<bool> {
     let sql = "SELECT pg_stat_get_dead_tuples('queue'::regclass)
                       > 20000 + pg_stat_get_live_tuples('queue'::regclass) / 5";
-    if store.one(sql, &[]).await?.try_get(0)? {
-        store.execute("VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON) queue", &[]).await?;
-    }
-    Ok(())
+    Ok(db.one(sql, &[]).await?.try_get(0)?)
+}
+
+pub async fn vacuum(store: &Store) -> Result<()> {
+    store.execute("VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON) queue", &[]).await.map(drop)
 }
 
 /// Owes a delivery one more attempt, at once, whatever its state. False if it does not exist.
