@@ -16,6 +16,7 @@ mod app;
 mod certificates;
 mod client;
 mod environment;
+pub mod faults;
 mod name_server;
 mod org;
 mod programs;

@@ -1,0 +1,89 @@
+//! Webhooks that are disabled or archived, by their org or by failing.
+
+use cablegram_e2e::*;
+
+use crate::{app_retrying, endless, of_attempts};
+
+#[tokio::test]
+async fn a_410_disables_the_webhook_and_cancels_its_retries() {
+    let app = app_retrying("1h").await;
+    let org = app.org().await;
+    let receiver = Receiver::sequence([500, 410, 200]).await;
+    let webhook = org.webhook(&receiver.url()).await;
+    let waiting = org.publish(json!({})).await;
+    org.wait_for_status(&waiting, "retrying").await;
+
+    org.wait_for_status(&org.publish(json!({})).await, "failed").await;
+
+    assert_eq!(webhook.wait_for("enabled", false).await["disabled_reason"], "gone");
+    let cancelled = org.wait_for_status(&waiting, "cancelled").await;
+    assert_eq!(of_attempts(&cancelled, "status"), ["delivered", "skipped"]);
+    let unsent = org.publish(json!({})).await;
+    assert_eq!(org.event(&unsent).await["deliveries"], json!([]));
+
+    assert_eq!(webhook.update(json!({"enabled": true})).await["disabled_reason"], Value::Null);
+    org.wait_for_status(&org.publish(json!({})).await, "succeeded").await;
+    assert_eq!(receiver.count(), 3);
+}
+
+#[tokio::test]
+async fn only_failures_for_long_enough_disable_a_webhook() {
+    let builder = App::builder().set("DISABLE_AFTER", "3s");
+    let app = builder.set("RETRY_SCHEDULE", endless("200ms")).start().await;
+    let (org, lucky_org) = (app.org().await, app.org().await);
+    let (failing, recovering) = (Receiver::always(500).await, Receiver::sequence([500, 200]).await);
+    let webhook = org.webhook(&failing.url()).await;
+    let lucky = lucky_org.webhook(&recovering.url()).await;
+    lucky_org.wait_for_status(&lucky_org.publish(json!({})).await, "succeeded").await;
+
+    let event = org.publish(json!({})).await;
+
+    assert_eq!(webhook.wait_for("enabled", false).await["disabled_reason"], "failing");
+    assert!(failing.requests()[0].at.elapsed().as_secs_f64() > 2.5);
+    org.wait_for_status(&event, "cancelled").await;
+    assert_eq!(lucky.read().await["enabled"], true);
+}
+
+#[tokio::test]
+async fn archiving_with_retries_open_skips_them_and_sends_nothing_more() {
+    let mut app = app_retrying(&endless("200ms")).await;
+    let org = app.org().await;
+    let receiver = Receiver::always(500).await;
+    let webhook = org.webhook(&receiver.url()).await;
+    let events = org.publish_many(30).await;
+    receiver.wait_for(60).await;
+
+    webhook.archive().await;
+
+    for event in &events {
+        let delivery = org.wait_for_status(event, "cancelled").await;
+        assert_eq!(of_attempts(&delivery, "status").last().unwrap(), "skipped");
+    }
+    assert!(app.dispatchers[0].terminate().await.success());
+    let attempts = webhook.attempts().await;
+    let count =
+        |status: &str| attempts.iter().filter(|attempt| attempt["status"] == status).count();
+    assert_eq!((count("skipped"), count("delivered")), (30, receiver.count()));
+    assert!(app.dispatchers[0].log_lines().iter().all(|line| line["level"] != "ERROR"));
+}
+
+#[tokio::test]
+async fn enabling_again_does_not_revive_what_was_open() {
+    let mut app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    let receiver = Receiver::ok().await;
+    let webhook = org.webhook(&receiver.url()).await;
+    let before = org.publish(json!({})).await;
+
+    assert_eq!(webhook.update(json!({"enabled": false})).await["disabled_reason"], "manual");
+    webhook.update(json!({"enabled": true})).await;
+    let after = org.publish(json!({})).await;
+    app.add_dispatcher().await;
+
+    assert_eq!(
+        of_attempts(&org.wait_for_status(&before, "cancelled").await, "status"),
+        ["skipped"]
+    );
+    org.wait_for_status(&after, "succeeded").await;
+    assert_eq!(receiver.event_ids(), [after]);
+}
