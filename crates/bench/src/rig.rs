@@ -11,7 +11,7 @@ use crate::receiver::Receiver;
 use crate::report::{Figure, names};
 use crate::senders::Deployment;
 
-const WARM_UP: Duration = Duration::from_millis(500);
+const WARM_UP: Duration = Duration::from_secs(1);
 /// How long nothing may happen before what is missing counts as lost.
 const PATIENCE: Duration = Duration::from_secs(60);
 

@@ -54,7 +54,7 @@ impl Program {
         let Some(status) = self.process.exit_status() else { return Ok(()) };
         let log = fs::read_to_string(&self.log).unwrap_or_default();
         let last_words = log.lines().last().unwrap_or_default();
-        bail!("a program ended ({status}), and so does {}: {last_words}", self.log.display())
+        bail!("a program ended ({status}); see {}: {last_words}", self.log.display())
     }
 }
 
