@@ -3,6 +3,7 @@
 const { createHmac, timingSafeEqual } = require("node:crypto");
 
 const TOLERANCE_SECONDS = 300;
+const BASE64 = /^([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}={0,2}|[A-Za-z0-9+/]{3}=?)?$/;
 
 // Standard Webhooks: covers the event's id, the attempt's time and the body.
 // `headers` is Node's `request.headers`, or anything else that `new Headers()` takes.
@@ -29,9 +30,8 @@ function verifyHex(secret, signature, body) {
 
 // The secret's base64 part, decoded; or the whole secret if it is not base64.
 function signingKey(secret) {
-  const encoded = secret.replace(/^whsec_/, "").replace(/=+$/, "");
-  const isBase64 = /^[A-Za-z0-9+/]+$/.test(encoded) && encoded.length % 4 !== 1;
-  return isBase64 ? Buffer.from(encoded, "base64") : Buffer.from(secret);
+  const encoded = secret.replace(/^whsec_/, "");
+  return BASE64.test(encoded) ? Buffer.from(encoded, "base64") : Buffer.from(secret);
 }
 
 function isSame(expected, received) {

@@ -8,6 +8,7 @@ import time
 from collections.abc import Mapping
 
 TOLERANCE_SECONDS = 300
+BASE64 = re.compile(r"([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}={0,2}|[A-Za-z0-9+/]{3}=?)?")
 
 
 def verify(secret: str, headers: Mapping[str, str], body: bytes) -> bool:
@@ -36,7 +37,7 @@ def verify_hex(secret: str, signature: str | None, body: bytes) -> bool:
 
 def _signing_key(secret: str) -> bytes:
     """The secret's base64 part, decoded; or the whole secret if it is not base64."""
-    encoded = secret.removeprefix("whsec_").rstrip("=")
-    if re.fullmatch(r"[A-Za-z0-9+/]+", encoded) and len(encoded) % 4 != 1:
+    encoded = secret.removeprefix("whsec_")
+    if BASE64.fullmatch(encoded):
         return base64.b64decode(encoded + "==")
     return secret.encode()
