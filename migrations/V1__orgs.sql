@@ -74,3 +74,30 @@ INSERT INTO event_types (name, description) VALUES
     ('cablegram.webhook.failing', 'A webhook has had nothing but failures for a while.'),
     ('cablegram.webhook.disabled', 'A webhook was disabled: it answered 410, or kept failing.'),
     ('cablegram.webhook.recovered', 'A webhook that was failing has succeeded again.');
+
+-- Counts the changes that make the API's caches stale, so that one small query checks them all.
+CREATE TABLE cache_versions (
+    access  bigint NOT NULL,
+    catalog bigint NOT NULL
+);
+INSERT INTO cache_versions VALUES (0, 0);
+
+CREATE FUNCTION count_access_change() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE cache_versions SET access = access + 1;
+    RETURN NULL;
+END $$;
+-- Deferred, so that the row is the last one that a transaction locks.
+CREATE CONSTRAINT TRIGGER after_change AFTER UPDATE OR DELETE ON api_keys
+    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION count_access_change();
+CREATE CONSTRAINT TRIGGER after_change
+    AFTER UPDATE OF external_id, api_ip_allowlist, suspended, erased_at ON orgs
+    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION count_access_change();
+
+CREATE FUNCTION count_catalog_change() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE cache_versions SET catalog = catalog + 1;
+    RETURN NULL;
+END $$;
+CREATE CONSTRAINT TRIGGER after_change AFTER INSERT OR UPDATE OR DELETE ON event_types
+    INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION count_catalog_change();

@@ -14,6 +14,7 @@ pub mod id;
 pub mod plan;
 pub mod retry;
 pub mod routing;
+pub mod scope;
 pub mod signing;
 pub mod status;
 

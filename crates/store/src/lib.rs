@@ -3,12 +3,19 @@
 //! A module for each subject, of functions that take a [`Db`]: the pool or a transaction. A
 //! function on an org's data takes the org's id.
 
+pub mod audit;
+pub mod catalog;
 mod database_url;
 mod error;
+pub mod history;
+pub mod keys;
 mod migrate;
+pub mod orgs;
 mod params;
 mod pool;
 mod tls;
+pub mod versions;
+pub mod webhooks;
 
 pub mod claims;
 pub mod health;

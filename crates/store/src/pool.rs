@@ -3,10 +3,10 @@
 //! No statement is prepared under a name and nothing is set for a session, so any pooler in
 //! transaction mode may stand between Cablegram and PostgreSQL.
 
-use std::time::Duration;
+use std::{future::poll_fn, pin::pin, time::Duration};
 
 use deadpool_postgres::{Manager, Object, Pool, PoolError};
-use tokio::time::timeout;
+use tokio::{runtime::Handle, time::timeout};
 use tokio_postgres::{Client, Row};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -18,6 +18,7 @@ pub struct Store {
     pool: Pool,
     tls: MakeRustlsConnect,
     timeout: Duration,
+    driver: Option<Handle>,
 }
 
 pub struct PoolState {
@@ -34,7 +35,13 @@ impl Store {
         // Migrating takes two connections.
         let pool = Pool::builder(Manager::new(config, tls.clone())).max_size(pool_size.max(2));
         let pool = pool.build().map_err(|error| StoreError::BadUrl(error.to_string()))?;
-        Ok(Self { pool, tls, timeout })
+        Ok(Self { pool, tls, timeout, driver: None })
+    }
+
+    /// Runs every connection on `runtime`. Otherwise each runs on the runtime that first needed it,
+    /// and dies with that one even while another is using it.
+    pub fn driven_by(self, runtime: Handle) -> Self {
+        Self { driver: Some(runtime), ..self }
     }
 
     pub fn pool_state(&self) -> PoolState {
@@ -48,7 +55,12 @@ impl Store {
     }
 
     pub(crate) async fn connection(&self) -> Result<Connection> {
-        let client = match timeout(self.timeout, self.pool.get()).await {
+        let mut get = pin!(self.pool.get());
+        let get = poll_fn(|context| {
+            let _driver = self.driver.as_ref().map(Handle::enter);
+            get.as_mut().poll(context)
+        });
+        let client = match timeout(self.timeout, get).await {
             Ok(Ok(client)) => client,
             Ok(Err(PoolError::Backend(error))) => {
                 return Err(StoreError::Unavailable(with_causes(&error)));

@@ -1,0 +1,13 @@
+//! The use cases. The native routes, the vendor views and the portal all do their work through
+//! these functions, each of which checks its caller's scope and its input, and audits any change.
+
+pub mod audit;
+pub mod catalog;
+pub mod history;
+pub mod keys;
+pub mod orgs;
+pub mod paging;
+pub mod publishing;
+pub mod resending;
+mod text;
+pub mod webhooks;

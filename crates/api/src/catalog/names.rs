@@ -1,0 +1,72 @@
+//! The names of event types: which are valid, and which one a near miss meant.
+
+use crate::error::{ApiError, Code};
+
+const MAX_LENGTH: usize = 255;
+/// How many unknown names one error spells out.
+const MAX_LISTED: usize = 10;
+const MIN_SIMILARITY: f64 = 0.8;
+
+pub fn is_valid_name(name: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._:-".contains(&byte);
+    (1..=MAX_LENGTH).contains(&name.len()) && name.bytes().all(is_allowed)
+}
+
+/// Whether a subscription is `*` or like `Vendor.*`.
+pub fn is_wildcard(subscription: &str) -> bool {
+    subscription == "*" || subscription.strip_suffix(".*").is_some_and(is_valid_name)
+}
+
+pub fn unsupported<'a>(unknown: &[&str], known: impl Iterator<Item = &'a str> + Clone) -> ApiError {
+    let listed = unknown.iter().take(MAX_LISTED);
+    let listed: Vec<_> = listed.map(|name| &name[..name.floor_char_boundary(MAX_LENGTH)]).collect();
+    let mut message = format!("Unsupported event type(s): {}", listed.join(", "));
+    if unknown.len() > listed.len() {
+        message += &format!(" and {} more", unknown.len() - listed.len());
+    }
+    let meant: Vec<_> = listed.iter().filter_map(|name| nearest(name, known.clone())).collect();
+    if !meant.is_empty() {
+        message += &format!(". Did you mean {}?", meant.join(", "));
+    }
+    ApiError::new(Code::InvalidEventTypes, message)
+}
+
+fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let name = name.trim().to_ascii_lowercase();
+    known
+        // Lengths far apart cannot be alike, and comparing them is the slow part.
+        .filter(|known| known.len().abs_diff(name.len()) * 4 <= known.len())
+        .map(|known| (strsim::normalized_levenshtein(&name, &known.to_ascii_lowercase()), known))
+        .filter(|(similarity, _)| *similarity >= MIN_SIMILARITY)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, known)| known)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn message(unknown: &[&str]) -> String {
+        unsupported(unknown, ["Vendor.Created", "Vendor.Updated"].into_iter()).to_string()
+    }
+
+    #[test]
+    fn a_near_miss_gets_a_suggestion() {
+        for name in ["vendor.created", "Vendor_Create", "Vendor.Craeted"] {
+            let expected =
+                format!("Unsupported event type(s): {name}. Did you mean Vendor.Created?");
+            assert_eq!(message(&[name]), expected);
+        }
+    }
+
+    #[test]
+    fn a_far_miss_gets_none() {
+        assert_eq!(message(&["not.real", "x"]), "Unsupported event type(s): not.real, x");
+    }
+
+    #[test]
+    fn a_star_stands_alone_or_after_a_dot() {
+        assert!(["*", "Vendor.*", "a.b.*"].into_iter().all(is_wildcard));
+        assert!(!["Vendor*", "*.Created", ".*", "a.*.*", "a b.*"].into_iter().any(is_wildcard));
+    }
+}

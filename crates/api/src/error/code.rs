@@ -1,0 +1,118 @@
+//! Every reason for which the API refuses a request.
+
+use actix_web::http::StatusCode;
+
+/// The `code` of an error. Clients branch on it, so a name never changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Code {
+    InvalidUrl,
+    WeakSecret,
+    OrgRequired,
+    UnreadableBody,
+    InvalidApiKey,
+    InsufficientScope,
+    ScopeGrantForbidden,
+    OperatorRequired,
+    IpNotAllowed,
+    SubscriptionExpired,
+    NotFound,
+    OrgNotFound,
+    ApiKeyNotFound,
+    EventTypeNotFound,
+    WebhookNotFound,
+    EventNotFound,
+    DeliveryNotFound,
+    MethodNotAllowed,
+    RequestTimeout,
+    ExternalIdTaken,
+    BuiltInOrg,
+    IdempotencyConflict,
+    WebhookDisabled,
+    PayloadTooLarge,
+    UnsupportedEncoding,
+    /// A body or query of the wrong shape.
+    ValidationError,
+    InvalidEventTypes,
+    WebhookLimitReached,
+    RateLimited,
+    InternalError,
+    DatabaseUnavailable,
+    Overloaded,
+}
+
+impl Code {
+    pub fn as_str(self) -> &'static str {
+        self.into()
+    }
+
+    pub fn status(self) -> StatusCode {
+        use Code::*;
+        match self {
+            InvalidUrl | WeakSecret | OrgRequired | UnreadableBody => StatusCode::BAD_REQUEST,
+            InvalidApiKey => StatusCode::UNAUTHORIZED,
+            InsufficientScope | ScopeGrantForbidden | OperatorRequired | IpNotAllowed
+            | SubscriptionExpired => StatusCode::FORBIDDEN,
+            NotFound | OrgNotFound | ApiKeyNotFound | EventTypeNotFound | WebhookNotFound
+            | EventNotFound | DeliveryNotFound => StatusCode::NOT_FOUND,
+            MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+            RequestTimeout => StatusCode::REQUEST_TIMEOUT,
+            ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled => {
+                StatusCode::CONFLICT
+            }
+            PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            ValidationError | InvalidEventTypes | WebhookLimitReached => {
+                StatusCode::UNPROCESSABLE_ENTITY
+            }
+            RateLimited => StatusCode::TOO_MANY_REQUESTS,
+            InternalError => StatusCode::INTERNAL_SERVER_ERROR,
+            DatabaseUnavailable | Overloaded => StatusCode::SERVICE_UNAVAILABLE,
+        }
+    }
+
+    /// What the code means: its entry in the OpenAPI document, and the message of an error that
+    /// has nothing to add.
+    pub fn meaning(self) -> &'static str {
+        use Code::*;
+        match self {
+            InvalidUrl => {
+                "Webhook URL must be HTTPS and must not target a private, link-local, loopback, \
+                 or metadata address."
+            }
+            WeakSecret => "Secret must be at least 16 characters.",
+            OrgRequired => "With the operator key, name an org in the Cablegram-Org header.",
+            UnreadableBody => "The body was cut short or is not compressed as it claims.",
+            InvalidApiKey => "The API key is missing, unknown, revoked or expired.",
+            InsufficientScope => "The API key lacks the scope that this needs.",
+            ScopeGrantForbidden => "A key can neither grant nor rotate a scope that it lacks.",
+            OperatorRequired => "Only the operator key may do this.",
+            IpNotAllowed => "The client's address is not in the org's API IP allowlist.",
+            SubscriptionExpired => "The org is suspended.",
+            NotFound => "No such route. See /docs.",
+            OrgNotFound => "Org not found.",
+            ApiKeyNotFound => "API key not found.",
+            EventTypeNotFound => "Event type not found.",
+            WebhookNotFound => "Webhook not found.",
+            EventNotFound => "Event not found.",
+            DeliveryNotFound => "Delivery not found.",
+            MethodNotAllowed => "This route does not take that method. See the Allow header.",
+            RequestTimeout => "The body did not arrive in time.",
+            ExternalIdTaken => "Another org has this external_id.",
+            BuiltInOrg => {
+                "The built-in operator org cannot be erased or given another external_id."
+            }
+            IdempotencyConflict => "This idempotency key was used for a different event.",
+            WebhookDisabled => "The webhook is disabled. Enable it first.",
+            PayloadTooLarge => "The body is over its size limit.",
+            UnsupportedEncoding => "The only Content-Encoding understood is gzip.",
+            ValidationError => "The body, query or a header has the wrong shape.",
+            InvalidEventTypes => "An event type is not in the catalog.",
+            WebhookLimitReached => "An org may have at most 1,000 webhooks.",
+            RateLimited => "The org has made too many requests. Wait for Retry-After seconds.",
+            InternalError => "Something went wrong. The server's log has the cause.",
+            DatabaseUnavailable => "The database is unavailable. Try again shortly.",
+            Overloaded => "The server is busy. Try again shortly.",
+        }
+    }
+}

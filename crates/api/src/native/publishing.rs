@@ -1,0 +1,187 @@
+//! `POST /v1/events` and `POST /v1/events/batch`.
+
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
+use cablegram_core::event::{self, NewEvent};
+use cablegram_core::id::EventId;
+use cablegram_core::scope::Scope;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use crate::access::Caller;
+use crate::actions::publishing;
+use crate::app::App;
+use crate::error::{ApiError, ApiResult, Code, Location};
+use crate::http::{
+    AtMost, BodyLimit, Endpoint, Epoch, JsonBody, Object, Routes, Unguarded, endpoint,
+};
+use crate::openapi::schemas;
+
+const MAX_BATCH: usize = 1000;
+
+pub fn add_routes(routes: &mut Routes) {
+    routes.add(for_publishers(endpoint!(publish_event)).body_limit(BodyLimit::EVENT));
+    routes.add(for_publishers(endpoint!(publish_batch)).body_limit(BodyLimit::BATCH));
+}
+
+fn for_publishers(endpoint: Unguarded) -> Endpoint {
+    let errors = [Code::InvalidEventTypes, Code::WebhookNotFound, Code::IdempotencyConflict];
+    endpoint.needs(Scope::EventsPublish).unmetered().fails_with(&errors)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = NewEvent, examples(json!({
+    "event_type": "Invoice.Paid",
+    "data": {"invoice_id": "inv_1042", "amount": 250},
+})))]
+struct EventRequest<'a> {
+    /// A name from the catalog.
+    #[schema(max_length = 255)]
+    event_type: String,
+    /// Sent byte for byte. At most 1 MiB, and 100 levels deep.
+    #[serde(borrow)]
+    #[schema(value_type = Object)]
+    data: &'a RawValue,
+    /// By default, now.
+    #[schema(value_type = Option<schemas::Time>)]
+    occurred_at: Option<Epoch>,
+    /// What the event is about, for searching.
+    #[schema(max_length = 255)]
+    resource_type: Option<String>,
+    #[schema(max_length = 255)]
+    resource_id: Option<String>,
+    /// Sends to this one webhook, whatever it subscribes to.
+    webhook_id: Option<String>,
+    /// Holds the event back until this time, at most 30 days ahead.
+    #[schema(value_type = Option<schemas::Time>)]
+    deliver_at: Option<Epoch>,
+    /// Like the `Idempotency-Key` header, with which it shares one namespace.
+    #[schema(min_length = 1, max_length = 255)]
+    idempotency_key: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"events": [
+    {"event_type": "Invoice.Paid", "data": {"invoice_id": "inv_1042"}, "idempotency_key": "paid-1042"},
+    {"event_type": "Invoice.Paid", "data": {"invoice_id": "inv_1043"}, "idempotency_key": "paid-1043"},
+]})))]
+struct Batch<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = Vec<EventRequest>, max_items = 1000)]
+    events: AtMost<Object<EventRequest<'a>>, MAX_BATCH>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Receipt {
+    #[schema(value_type = String, example = "cbevt_0196a7e3c1407b2d9f4e6a1c8d3b5e74")]
+    event_id: EventId,
+    #[schema(example = "Invoice.Paid")]
+    event_type: String,
+    occurred_at: Epoch,
+    /// How many webhooks the event goes to.
+    #[schema(example = 2)]
+    delivery_count: usize,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Receipts {
+    /// In the order of the events.
+    data: Vec<Receipt>,
+}
+
+impl From<event::Receipt> for Receipt {
+    fn from(receipt: event::Receipt) -> Self {
+        let event::Receipt { event_id, event_type, occurred_at, delivery_count } = receipt;
+        Self { event_id, event_type, occurred_at: Epoch(occurred_at), delivery_count }
+    }
+}
+
+impl EventRequest<'_> {
+    fn into_event(self, header_key: Option<String>) -> ApiResult<NewEvent> {
+        let location = || Location::body("idempotency_key");
+        let own_key = self.idempotency_key.map(|key| publishing::idempotency_key(&key, location));
+        let target = self.webhook_id.map(|id| id.parse().map_err(|_| Code::WebhookNotFound));
+        let event = NewEvent::new(self.event_type, publishing::payload("data", self.data)?);
+        Ok(NewEvent {
+            occurred_at: self.occurred_at.map(Into::into),
+            resource_type: self.resource_type,
+            resource_id: self.resource_id,
+            target: target.transpose()?,
+            deliver_at: self.deliver_at.map(Into::into),
+            idempotency_key: own_key.transpose()?.or(header_key),
+            ..event
+        })
+    }
+}
+
+fn header_key(request: &HttpRequest) -> ApiResult<Option<String>> {
+    let Some(value) = request.headers().get("idempotency-key") else { return Ok(None) };
+    // Some clients send Latin-1. A lossy reading would make two of their keys into one.
+    let key = match str::from_utf8(value.as_bytes()) {
+        Ok(key) => key.to_owned(),
+        Err(_) => value.as_bytes().iter().copied().map(char::from).collect(),
+    };
+    publishing::idempotency_key(&key, || Location::header("Idempotency-Key")).map(Some)
+}
+
+/// Publish an event
+///
+/// The answer comes once the event and its deliveries are committed.
+#[utoipa::path(
+    post, path = "/v1/events", tag = "Events", request_body = EventRequest,
+    params((
+        "Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
+        description = "For 24 hours, a repeat with this key gets the first answer and creates nothing.",
+    )),
+    responses((status = 202, description = "The event will be delivered.", body = Receipt)),
+)]
+async fn publish_event(
+    app: Data<App>,
+    caller: Caller,
+    request: HttpRequest,
+    body: JsonBody,
+) -> ApiResult<HttpResponse> {
+    let event = body.parse::<EventRequest>()?.into_event(header_key(&request)?)?;
+    let _memory = body.into_reservation();
+    let receipt = publishing::publish(&app, &caller, event).await?;
+    Ok(HttpResponse::Accepted().json(Receipt::from(receipt)))
+}
+
+/// Publish a batch
+///
+/// Commits all of the events or none. A batch holds at most 1,000 events and 16 MiB.
+#[utoipa::path(
+    post, path = "/v1/events/batch", tag = "Events", request_body = Batch,
+    params((
+        "Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
+        description = "Gives each event that has no key of its own one made from this and its index.",
+    )),
+    responses((status = 202, description = "Every event will be delivered.", body = Receipts)),
+)]
+async fn publish_batch(
+    app: Data<App>,
+    caller: Caller,
+    request: HttpRequest,
+    body: JsonBody,
+) -> ApiResult<HttpResponse> {
+    let batch_key = header_key(&request)?;
+    let into_event = |(index, Object(event)): (usize, Object<EventRequest>)| {
+        let key = batch_key.as_ref().map(|key| key_in_batch(key, index));
+        event.into_event(key).map_err(|error: ApiError| error.within("events", index))
+    };
+    let events = body.parse::<Batch>()?.events.0.into_iter().enumerate().map(into_event);
+    let events = events.collect::<ApiResult<_>>()?;
+    let _memory = body.into_reservation();
+    let receipts = publishing::publish_batch(&app, &caller, events).await?;
+    let data = receipts.into_iter().map(Receipt::from).collect();
+    Ok(HttpResponse::Accepted().json(Receipts { data }))
+}
+
+/// The first event takes the key itself, so that using it again for another request is noticed.
+/// Keys are trimmed, so the leading space keeps the others clear of any that a client chooses.
+fn key_in_batch(key: &str, index: usize) -> String {
+    if index == 0 { key.to_owned() } else { format!(" {index} {key}") }
+}

@@ -1,0 +1,158 @@
+//! Routes that have something sent to a webhook: a test, a retry, a recovery.
+
+use actix_web::web::{Data, Json};
+use actix_web::{HttpRequest, HttpResponse};
+use cablegram_core::id::{DeliveryId, RecoveryId, WebhookId};
+use cablegram_core::scope::Scope;
+use cablegram_store::history::deliveries::DeliveryRef;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_json::value::{RawValue, to_raw_value};
+use utoipa::ToSchema;
+
+use crate::access::Caller;
+use crate::actions::{publishing, resending};
+use crate::app::App;
+use crate::error::{ApiError, ApiResult, Code};
+use crate::http::{Epoch, JsonBody, Routes, endpoint, path_text, webhook_id};
+use crate::openapi::schemas;
+
+pub fn add_routes(routes: &mut Routes) {
+    use Code::{DeliveryNotFound, WebhookDisabled, WebhookNotFound};
+    let scope = Scope::WebhooksWrite;
+    routes.add(endpoint!(test_webhook).needs(scope).fails_with(&[WebhookNotFound]));
+    routes.add(
+        endpoint!(retry_delivery).needs(scope).fails_with(&[WebhookNotFound, DeliveryNotFound]),
+    );
+    routes.add(
+        endpoint!(recover_webhook).needs(scope).fails_with(&[WebhookNotFound, WebhookDisabled]),
+    );
+}
+
+#[derive(Deserialize, ToSchema)]
+#[schema(examples(json!({"event_type": "Invoice.Paid", "payload": {"invoice_id": "inv_1042"}})))]
+struct TestRequest {
+    /// Any text; it need not be in the catalog.
+    #[schema(default = "webhook.test", max_length = 255)]
+    event_type: Option<String>,
+    /// Sent as `data`. By default `{"test":true}`.
+    #[schema(value_type = Option<Object>)]
+    payload: Option<Box<RawValue>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct QueuedTest {
+    #[schema(example = "cbevt_test_0196a7e3c1407b2d9f4e6a1c8d3b5e74")]
+    event_id: String,
+    /// Always true: the test is queued. The event's history tells what the receiver answered.
+    #[schema(example = true)]
+    delivered: bool,
+    /// Always null.
+    #[schema(required)]
+    response_status: Option<u16>,
+    /// Always null.
+    #[schema(required)]
+    response_time_ms: Option<u32>,
+    attempted_at: Epoch,
+}
+
+#[derive(Serialize, ToSchema)]
+struct QueuedRetry {
+    #[schema(value_type = String, example = "wdlv_0196a7e3c1407b2d9f4e6a1c8d3b5e75")]
+    delivery_id: DeliveryId,
+    #[schema(value_type = String, example = "cbwh_0196a7e3c1407b2d9f4e6a1c8d3b5e73")]
+    webhook_id: WebhookId,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"since": "2026-01-31T09:30:00Z"})))]
+struct RecoveryRequest {
+    /// Covers the events accepted from this time.
+    #[schema(value_type = schemas::Time)]
+    since: Epoch,
+    /// To the end of this second. By default, to now.
+    #[schema(value_type = Option<schemas::Time>)]
+    until: Option<Epoch>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Recovery {
+    #[schema(value_type = String, example = "cbrec_0196a7e3c1407b2d9f4e6a1c8d3b5e77")]
+    id: RecoveryId,
+    #[schema(value_type = String, example = "cbwh_0196a7e3c1407b2d9f4e6a1c8d3b5e73")]
+    webhook_id: WebhookId,
+    since: Epoch,
+    until: Epoch,
+}
+
+/// Send a test
+///
+/// One attempt, made at once, even to a webhook that is disabled or paused.
+#[utoipa::path(
+    post, path = "/v1/webhooks/{webhook_id}/test", tag = "Webhooks", request_body = TestRequest,
+    responses((status = 200, description = "The test is queued.", body = QueuedTest)),
+)]
+async fn test_webhook(
+    app: Data<App>,
+    caller: Caller,
+    request: HttpRequest,
+    body: JsonBody,
+) -> ApiResult<Json<QueuedTest>> {
+    let webhook = webhook_id(&request)?;
+    let TestRequest { event_type, payload } = body.parse()?;
+    let payload = payload.map_or_else(|| to_raw_value(&json!({"test": true})), Ok);
+    let data = publishing::payload("payload", &payload.map_err(ApiError::internal)?)?;
+    let event_type = event_type.as_deref().unwrap_or("webhook.test");
+    let receipt = publishing::send_test(&app, &caller, webhook, event_type, data).await?;
+    Ok(Json(QueuedTest {
+        event_id: receipt.event_id.spelled(true),
+        delivered: true,
+        response_status: None,
+        response_time_ms: None,
+        attempted_at: Epoch(receipt.occurred_at),
+    }))
+}
+
+/// Retry a delivery
+///
+/// One more attempt, made at once, whatever the delivery's state. If it fails, a delivery that had
+/// succeeded stays so, and one that is retrying keeps its schedule. The path may hold the id of the
+/// delivery or of any of its attempts.
+#[utoipa::path(
+    post, path = "/v1/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", tag = "Deliveries",
+    responses((status = 202, description = "The attempt is queued.", body = QueuedRetry)),
+)]
+async fn retry_delivery(
+    app: Data<App>,
+    caller: Caller,
+    request: HttpRequest,
+) -> ApiResult<HttpResponse> {
+    let webhook_id = webhook_id(&request)?;
+    let id = path_text(&request, "delivery_id");
+    let reference = DeliveryRef { delivery: id.parse().ok(), attempt: id.parse().ok() };
+    let delivery = resending::retry(&app, &caller, webhook_id, reference).await?;
+    Ok(HttpResponse::Accepted().json(QueuedRetry { delivery_id: delivery.id, webhook_id }))
+}
+
+/// Recover a webhook
+///
+/// In the background, sends again what ended without success, and sends the events of that time
+/// that match the webhook but never went to it, such as those published while it was disabled.
+#[utoipa::path(
+    post, path = "/v1/webhooks/{webhook_id}/recover", tag = "Deliveries",
+    request_body = RecoveryRequest,
+    responses((status = 202, description = "The recovery has begun.", body = Recovery)),
+)]
+async fn recover_webhook(
+    app: Data<App>,
+    caller: Caller,
+    request: HttpRequest,
+    body: JsonBody,
+) -> ApiResult<HttpResponse> {
+    let webhook_id = webhook_id(&request)?;
+    let RecoveryRequest { since, until } = body.parse()?;
+    let id = resending::recover(&app, &caller, webhook_id, since.0, until.map(Into::into)).await?;
+    let until = until.unwrap_or(Epoch(id.created_at()));
+    Ok(HttpResponse::Accepted().json(Recovery { id, webhook_id, since, until }))
+}

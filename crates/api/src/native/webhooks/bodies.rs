@@ -1,0 +1,177 @@
+//! A webhook as it is written and read.
+
+use std::collections::BTreeMap;
+
+use cablegram_core::id::WebhookId;
+use cablegram_core::status::{AttemptStatus, DisabledReason, LaneState};
+use cablegram_store::webhooks;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_json::value::RawValue;
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
+
+use crate::actions::webhooks::{WebhookChanges, masked_headers};
+use crate::app::App;
+use crate::error::ApiResult;
+use crate::http::Epoch;
+use crate::native::raw_json::raw_json;
+use crate::openapi::schemas;
+
+/// A field that is absent or null stays as it is.
+#[derive(Deserialize, ToSchema)]
+#[schema(examples(json!({"events": ["Invoice.*"], "enabled": true})))]
+pub struct WebhookFields {
+    /// A public HTTPS address.
+    #[schema(max_length = 2048)]
+    url: Option<String>,
+    /// Names from the catalog, `*`, or patterns like `Invoice.*`. Wildcards also match types added
+    /// later, but never the `cablegram.` notices.
+    events: Option<Vec<String>>,
+    /// Signs each request, and is never shown again. A new one takes effect at once.
+    #[schema(min_length = 16, max_length = 255, write_only)]
+    secret: Option<String>,
+    description: Option<String>,
+    /// True by default. Disabling cancels the webhook's open deliveries.
+    enabled: Option<bool>,
+    /// A pattern that the envelope must match, such as `{"data":{"amount":{"$gte":100}}}`.
+    /// `{}` clears it.
+    #[schema(value_type = Option<Object>)]
+    filter: Option<Box<RawValue>>,
+    /// Sent with each request, and encrypted at rest. `{}` clears them.
+    headers: Option<BTreeMap<String, String>>,
+    /// Sends one event at a time, in the order committed.
+    ordered: Option<bool>,
+    /// The most requests a second. 0 is no limit.
+    #[schema(maximum = 1_000_000)]
+    rate_limit: Option<u32>,
+    /// True, in place of `url`, for a receiver that fetches its events.
+    pull: Option<bool>,
+}
+
+/// Describes the body that creates a webhook: the same fields, some of them required.
+pub struct NewWebhook;
+
+impl ToSchema for NewWebhook {}
+
+impl PartialSchema for NewWebhook {
+    fn schema() -> RefOr<Schema> {
+        let mut schema = WebhookFields::schema();
+        if let RefOr::T(Schema::Object(object)) = &mut schema {
+            object.description = Some("Also needs either `url` or `pull`.".into());
+            object.required = vec!["events".into(), "secret".into()];
+            object.examples = vec![json!({
+                "url": "https://hooks.example.com/billing",
+                "events": ["Invoice.Paid"],
+                "secret": "whsec_replace_with_your_own_secret",
+                "description": "Billing",
+            })];
+        }
+        schema
+    }
+}
+
+impl From<WebhookFields> for WebhookChanges {
+    fn from(fields: WebhookFields) -> Self {
+        Self {
+            url: fields.url,
+            pull: fields.pull,
+            events: fields.events,
+            secret: fields.secret,
+            description: fields.description,
+            enabled: fields.enabled,
+            filter: fields.filter.map(|filter| filter.get().to_owned()),
+            headers: fields.headers,
+            ordered: fields.ordered,
+            rate_limit: fields.rate_limit,
+            ..Self::default()
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Webhook {
+    #[schema(value_type = String, example = "cbwh_0196a7e3c1407b2d9f4e6a1c8d3b5e73")]
+    id: WebhookId,
+    /// Null for a pull webhook.
+    #[schema(required, example = "https://hooks.example.com/billing")]
+    url: Option<String>,
+    #[schema(example = json!(["Invoice.Paid"]))]
+    events: Vec<String>,
+    #[schema(required, example = "Billing")]
+    description: Option<String>,
+    #[schema(example = true)]
+    enabled: bool,
+    #[schema(value_type = Option<schemas::DisabledReason>, required)]
+    disabled_reason: Option<DisabledReason>,
+    created_at: Epoch,
+    updated_at: Epoch,
+    /// Of the latest attempt.
+    #[schema(value_type = Option<schemas::AttemptStatus>, required, example = "delivered")]
+    last_delivery_status: Option<AttemptStatus>,
+    /// The share of attempts that got any response, an error status included.
+    #[schema(required, example = 0.9821)]
+    delivery_success_rate: Option<f64>,
+    /// The share of attempts that got a 2xx.
+    #[schema(required, example = 0.9643)]
+    success_rate: Option<f64>,
+    /// How many attempts are recorded.
+    #[schema(example = 56)]
+    delivery_count: i64,
+    #[schema(value_type = schemas::LaneState)]
+    state: LaneState,
+    #[schema(required)]
+    paused_until: Option<Epoch>,
+    #[schema(value_type = Option<Object>, required)]
+    filter: Option<Box<RawValue>>,
+    /// Their values are masked.
+    #[schema(example = json!({"Authorization": "********"}))]
+    headers: BTreeMap<String, String>,
+    ordered: bool,
+    /// Requests a second. 0 is no limit.
+    rate_limit: i32,
+    pull: bool,
+}
+
+impl Webhook {
+    pub fn new(app: &App, webhook: webhooks::Webhook) -> ApiResult<Self> {
+        let headers = masked_headers(app, &webhook);
+        let webhooks::Webhook { id, config, health, created_at, updated_at, .. } = webhook;
+        Ok(Self {
+            id,
+            pull: config.url.is_none(),
+            url: config.url,
+            events: config.events,
+            description: config.description,
+            enabled: config.disabled_reason.is_none(),
+            disabled_reason: config.disabled_reason,
+            created_at: Epoch(created_at),
+            updated_at: Epoch(updated_at),
+            last_delivery_status: health.last_status.filter(|_| health.attempt_count > 0),
+            delivery_success_rate: share(health.delivered_count, health.attempt_count),
+            success_rate: share(health.succeeded_count, health.attempt_count),
+            delivery_count: health.attempt_count,
+            state: health.state,
+            paused_until: health.paused_until.map(Epoch),
+            filter: config.filter.map(raw_json).transpose()?,
+            headers,
+            ordered: config.ordered,
+            rate_limit: config.rate_limit,
+        })
+    }
+}
+
+/// Rounded to four places.
+fn share(part: i64, whole: i64) -> Option<f64> {
+    (whole > 0).then(|| (part as f64 / whole as f64 * 1e4).round() / 1e4)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_share_has_four_places_and_is_null_of_nothing() {
+        assert_eq!([share(55, 56), share(2, 3), share(0, 0)], [Some(0.9821), Some(0.6667), None]);
+    }
+}

@@ -1,0 +1,47 @@
+//! Schemas for values whose types live in `core`, which knows nothing of OpenAPI.
+
+use cablegram_core::{scope, status};
+use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
+
+macro_rules! words {
+    ($($module:ident::$name:ident: $description:literal,)*) => {$(
+        pub struct $name;
+
+        impl ToSchema for $name {}
+
+        impl PartialSchema for $name {
+            fn schema() -> RefOr<Schema> {
+                let words = $module::$name::ALL.iter().map(|word| word.as_str());
+                let string = ObjectBuilder::new().schema_type(Type::String);
+                string.enum_values(Some(words)).description(Some($description)).into()
+            }
+        }
+    )*};
+}
+
+words! {
+    scope::Scope: "`webhooks:read` covers history too, and `keys:manage` the org's settings.",
+    status::DeliveryStatus: "`queued`, `sending` and `retrying` are open. `failed` follows a failed \
+        test or manual retry, or a 410; `exhausted`, the end of the schedule; `blocked`, a refusal \
+        by the guard; `cancelled`, the disabling or archiving of the webhook.",
+    status::AttemptStatus: "`delivered` means any response, even an error status.",
+    status::ErrorKind: "Why an attempt got no response.",
+    status::DisabledReason: "`gone` follows a 410, and `failing` a long run of only failures.",
+    status::LaneState: "A receiver that is slow or down is `throttled`, then `paused` between probes.",
+}
+
+/// A time in a request.
+pub struct Time;
+
+impl ToSchema for Time {}
+
+impl PartialSchema for Time {
+    fn schema() -> RefOr<Schema> {
+        ObjectBuilder::new()
+            .schema_type(SchemaType::from_iter([Type::Number, Type::String]))
+            .description(Some("Epoch seconds, or RFC 3339. Epoch milliseconds are refused."))
+            .into()
+    }
+}

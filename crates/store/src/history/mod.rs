@@ -1,0 +1,5 @@
+//! Reading what has happened: events, their deliveries, and the attempts at those.
+
+pub mod attempts;
+pub mod deliveries;
+pub mod events;
