@@ -271,7 +271,7 @@ BEGIN
     UPDATE deliveries d SET ended_as = nullif(r.ending, 'succeeded')
     FROM unnest(r_org, r_delivery, r_number, r_ending) WITH ORDINALITY AS r(org, delivery, number, ending, n)
     WHERE r.ending IS NOT NULL AND (r.ending <> 'succeeded' OR r.number > 1) AND r.n <> ALL (late)
-      AND d.org_id = ANY (ARRAY[r.org]) AND d.id = ANY (ARRAY[r.delivery])
+      AND d.ctid = (SELECT ctid FROM deliveries WHERE org_id = r.org AND id = r.delivery)
       AND d.ended_as IS DISTINCT FROM nullif(r.ending, 'succeeded');
 
     INSERT INTO attempts (org_id, id, webhook_id, event_id, delivery_id, attempted_at, number, status,
