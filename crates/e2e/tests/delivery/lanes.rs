@@ -91,9 +91,9 @@ async fn a_new_url_resets_the_breaker() {
     let events = org.publish_many(100).await;
     webhook.wait_for("state", "paused").await;
 
-    let updated = webhook.update(json!({"url": mended.url()})).await;
+    webhook.update(json!({"url": mended.url()})).await;
 
-    assert_eq!(updated["state"], "healthy");
+    webhook.wait_for("state", "healthy").await;
     until("the waiting events", async || broken.count() + mended.count() == 100).await;
     let last = org.wait_for_status(&events[99], "succeeded").await;
     assert_eq!(of_attempts(&last, "response_status"), [200]);
