@@ -15,6 +15,7 @@ use cablegram_platform::settings::Settings;
 use cablegram_store::Store;
 use secrecy::ExposeSecret;
 use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
 
 use crate::access::{Keyring, RateLimiter};
 use crate::catalog::CatalogCache;
@@ -25,6 +26,7 @@ use crate::versions::VersionWatch;
 
 pub struct App {
     pub settings: Arc<Settings>,
+    pub shutdown: CancellationToken,
     pub store: Store,
     pub jobs: JobSender,
     pub publisher: Publisher,
@@ -55,6 +57,7 @@ impl App {
         let versions = Arc::new(VersionWatch::new(store.clone(), settings.database_timeout));
         Ok(Self {
             settings: settings.clone(),
+            shutdown: service.shutdown.clone(),
             publisher: Publisher::start(store.clone(), jobs.clone()),
             cipher: settings.cipher()?,
             guard: settings.guard(),

@@ -71,6 +71,15 @@ impl Outcome {
         self.response_status() == Some(410)
     }
 
+    /// One word for it, in metrics and traces.
+    pub fn label(&self) -> &'static str {
+        match self.error_kind() {
+            Some(kind) => kind.as_str(),
+            None if self.succeeded() => "succeeded",
+            None => "failed",
+        }
+    }
+
     pub fn status(&self) -> AttemptStatus {
         match self {
             Self::Answered { .. } => AttemptStatus::Delivered,

@@ -93,6 +93,11 @@ fn read_claim(row: &Row, lease: i64, is_notice: bool) -> Result<Claim> {
     })
 }
 
+/// Null, and a negative span, count as none.
+fn seconds(span: Option<f64>) -> Duration {
+    Duration::try_from_secs_f64(span.unwrap_or(0.0)).unwrap_or_default()
+}
+
 /// Leases what it can of `asks`, oldest event first. What another holds, or has finished, is passed over.
 pub async fn claim(db: &impl Db, asks: &[Ask], terms: &Terms) -> Result<Vec<Claimed>> {
     let (mut named, mut firsts, mut lasts, mut rooms) =
@@ -127,8 +132,6 @@ pub async fn claim(db: &impl Db, asks: &[Ask], terms: &Terms) -> Result<Vec<Clai
         )
         .await?;
 
-    let seconds =
-        |value: Option<f64>| Duration::try_from_secs_f64(value.unwrap_or(0.0)).unwrap_or_default();
     let mut claimed = Vec::with_capacity(rows.len());
     let mut latest: Option<(EventId, Arc<ClaimedEvent>)> = None;
     for row in rows {
@@ -179,25 +182,47 @@ pub async fn claim_void(
     rows.iter().map(|row| read_claim(row, lease, false)).collect()
 }
 
-/// Those of the `leases` on a webhook's deliveries that nobody has taken over or settled.
+/// One holder's lease on one delivery.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lease {
+    pub delivery_id: DeliveryId,
+    pub token: i64,
+}
+
+impl Lease {
+    pub fn of(claim: &Claim) -> Self {
+        Self { delivery_id: claim.delivery_id, token: claim.lease }
+    }
+}
+
+/// Those of the `leases` on a webhook's deliveries that nobody has taken over or settled, and how
+/// long ago each was granted, given that it was for `lease_for`.
 pub async fn still_held(
     db: &impl Db,
     org: OrgId,
     webhook: WebhookId,
-    leases: &[(DeliveryId, i64)],
-) -> Result<Vec<Claim>> {
+    leases: &[Lease],
+    lease_for: Duration,
+) -> Result<Vec<(Claim, Duration)>> {
     let sql = format!(
-        "SELECT {CLAIM_COLUMNS}, q.lease,
+        "SELECT {CLAIM_COLUMNS}, q.lease, date_part('epoch', now() - q.lease_until) + $6 AS held_for,
                 (SELECT starts_with(event_type, $5) FROM events WHERE org_id = $1 AND id = q.event_id) AS is_notice
-         FROM unnest($3, $4) AS held(delivery, lease),
+         FROM (SELECT DISTINCT * FROM unnest($3, $4) AS given(delivery, lease)) held,
               LATERAL (SELECT * FROM queue WHERE delivery_id = held.delivery LIMIT 1) q
          WHERE q.org_id = $1 AND q.webhook_id = $2 AND q.lease = held.lease"
     );
-    let (ids, tokens) = (column(leases, |held| held.0), column(leases, |held| held.1));
-    let rows = db.rows(&sql, &[&org, &webhook, &ids, &tokens, &RESERVED_PREFIX]).await?;
-    rows.iter()
-        .map(|row| read_claim(row, row.try_get("lease")?, row.try_get("is_notice")?))
-        .collect()
+    let (ids, tokens) =
+        (column(leases, |lease| lease.delivery_id), column(leases, |lease| lease.token));
+    let read = |row: &Row| {
+        Ok((
+            read_claim(row, row.try_get("lease")?, row.try_get("is_notice")?)?,
+            seconds(row.try_get("held_for")?),
+        ))
+    };
+    let rows = db
+        .rows(&sql, &[&org, &webhook, &ids, &tokens, &RESERVED_PREFIX, &lease_for.as_secs_f64()])
+        .await?;
+    rows.iter().map(read).collect()
 }
 
 /// Gives back claims that were never sent. Their deliveries keep their place and spend no attempt.

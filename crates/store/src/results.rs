@@ -10,6 +10,9 @@ use crate::{Db, Result, Store, health, params::column};
 /// Records `attempts` and moves their deliveries on. Gives the number that came too late, their
 /// deliveries having passed to another holder. Repeating a call is safe.
 pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
+    if attempts.is_empty() {
+        return Ok(0);
+    }
     // First, so that whoever sees the attempt finds the webhook disabled.
     let mut gone: Vec<_> = attempts.iter().filter(|attempt| attempt.outcome.is_gone()).collect();
     gone.sort_by_key(|attempt| (attempt.claim.webhook_id, attempt.claim.is_notice));
@@ -47,7 +50,10 @@ pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
                 &column(attempts, |attempt| attempt.pulled),
                 &column(attempts, |attempt| attempt.outcome.response_status().map(i32::from)),
                 &column(attempts, |attempt| {
-                    attempt.outcome.response_status().map(|_| attempt.duration.as_millis() as i32)
+                    attempt
+                        .outcome
+                        .response_status()
+                        .map(|_| attempt.duration.as_millis().try_into().unwrap_or(i32::MAX))
                 }),
                 &column(attempts, |attempt| attempt.outcome.error_kind()),
                 &column(attempts, |attempt| match &attempt.outcome {

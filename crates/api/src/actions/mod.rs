@@ -8,6 +8,7 @@ pub mod keys;
 pub mod orgs;
 pub mod paging;
 pub mod publishing;
+pub mod pulling;
 pub mod resending;
 mod text;
 pub mod webhooks;

@@ -29,6 +29,7 @@ pub enum Code {
     BuiltInOrg,
     IdempotencyConflict,
     WebhookDisabled,
+    NotAPullWebhook,
     PayloadTooLarge,
     UnsupportedEncoding,
     /// A body or query of the wrong shape.
@@ -57,9 +58,8 @@ impl Code {
             | EventNotFound | DeliveryNotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
-            ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled => {
-                StatusCode::CONFLICT
-            }
+            ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled
+            | NotAPullWebhook => StatusCode::CONFLICT,
             PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             ValidationError | InvalidEventTypes | WebhookLimitReached => {
@@ -103,6 +103,7 @@ impl Code {
                 "The built-in operator org cannot be erased or given another external_id."
             }
             IdempotencyConflict => "This idempotency key was used for a different event.",
+            NotAPullWebhook => "The webhook has a URL; only a pull webhook can be pulled.",
             WebhookDisabled => "The webhook is disabled. Enable it first.",
             PayloadTooLarge => "The body is over its size limit.",
             UnsupportedEncoding => "The only Content-Encoding understood is gzip.",

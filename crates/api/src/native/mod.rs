@@ -9,6 +9,7 @@ mod keys;
 mod lists;
 mod orgs;
 mod publishing;
+mod pulling;
 mod raw_json;
 mod resending;
 mod webhooks;
@@ -22,6 +23,7 @@ pub fn add_routes(routes: &mut Routes) {
     webhooks::add_routes(routes);
     attempts::add_routes(routes);
     resending::add_routes(routes);
+    pulling::add_routes(routes);
     event_types::add_routes(routes);
     orgs::add_routes(routes);
     keys::add_routes(routes);

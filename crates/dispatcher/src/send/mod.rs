@@ -37,11 +37,7 @@ pub async fn attempt(context: &Context, target: &Target, claimed: &Claimed) -> A
     let (outcome, duration) =
         exchange(context, target, &claimed.event.envelope).instrument(span.clone()).await;
 
-    let label = match outcome.error_kind() {
-        Some(kind) => kind.as_str(),
-        None if outcome.succeeded() => "succeeded",
-        None => "failed",
-    };
+    let label = outcome.label();
     span.record("outcome", label).record("http.response.status_code", outcome.response_status());
     tracing::debug!(parent: &span, delivery_id = %claim.delivery_id, number = claim.number, outcome = label, "attempted");
     metrics::attempt_finished(label, duration);
