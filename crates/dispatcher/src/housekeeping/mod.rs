@@ -85,9 +85,19 @@ async fn measure_backlog(context: &Context) -> Result<Next> {
 }
 
 async fn reseal(context: &Context) -> Result<Next> {
-    if context.settings.encryption_key.len() > 1 {
-        let (moved, unreadable) = resealing::reseal_all(&context.store, &context.cipher).await?;
-        tracing::info!(moved, unreadable, "secrets are sealed under the newest encryption key");
+    if context.settings.encryption_key.len() == 1 {
+        return Ok(Next::AtLeisure);
+    }
+    // The operator drops the old key on our word, so only a pass that finds nothing gives it.
+    match resealing::reseal_all(&context.store, &context.cipher).await? {
+        (0, 0) => tracing::info!("every secret is under the newest encryption key"),
+        (0, webhooks) => {
+            tracing::error!(webhooks, "no key in CABLEGRAM_ENCRYPTION_KEY opens some secrets")
+        }
+        (webhooks, _) => {
+            tracing::info!(webhooks, "sealing secrets under the newest encryption key");
+            return Ok(Next::Soon);
+        }
     }
     Ok(Next::AtLeisure)
 }
