@@ -12,8 +12,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::link::{Dialer, Link, promptly};
 use super::{Job, TASKS};
-use crate::metrics;
 use crate::settings::Settings;
+use crate::{metrics, trace};
 
 /// The most messages that RabbitMQ sends ahead of our acknowledgements.
 const PREFETCH: u16 = 128;
@@ -80,6 +80,7 @@ fn read(message: &[u8]) -> Option<Vec<Job>> {
     match Job::decode_all(message) {
         Ok(jobs) => {
             metrics::jobs_received(jobs.len());
+            jobs.iter().for_each(mark_arrival);
             Some(jobs)
         }
         Err(error) => {
@@ -87,5 +88,14 @@ fn read(message: &[u8]) -> Option<Vec<Job>> {
             metrics::garbage_messages(1);
             None
         }
+    }
+}
+
+/// Shows in the publisher's trace when its job came out of the queue.
+fn mark_arrival(job: &Job) {
+    if let Some(trace_parent) = job.trace_parent.as_ref().filter(|_| trace::is_exporting()) {
+        let deliveries = job.delivery_ids.len();
+        let span = tracing::info_span!("job", otel.kind = "consumer", deliveries);
+        trace::set_parent(&span, trace_parent);
     }
 }
