@@ -17,7 +17,7 @@ use crate::error::{ApiError, ApiResult, Code};
 use crate::http::{BodyLimit, client_address, path_text};
 
 /// Names the org that the operator acts for.
-pub const ORG_HEADER: &str = "cablegram-org";
+pub const ORG_HEADER: &str = "Cablegram-Org";
 
 /// Who may call a route, and so what its handler may take as an argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use actix_web::http::StatusCode;
 
 /// The `code` of an error. Clients branch on it, so a name never changes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Code {
     InvalidUrl,

@@ -5,6 +5,7 @@ use actix_web::http::StatusCode;
 use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
+use utoipa::openapi::{RefOr, Schema};
 
 use super::RequestId;
 use crate::error::{ApiError, Code, Fault, Location};
@@ -17,13 +18,25 @@ pub trait ErrorShape: Send + Sync {
 
     fn body(&self, error: &ApiError, request_id: RequestId) -> Value;
 
-    /// The name, among the document's schemas, of the body that `code` gets.
-    fn schema_name(&self, code: Code) -> &'static str;
+    /// Of the body that `code` gets.
+    fn schema(&self, code: Code) -> NamedSchema;
+
+    /// The body as the OpenAPI document shows it, which must be the same every time.
+    fn example(&self, error: &ApiError) -> Value {
+        self.body(error, RequestId::default())
+    }
 
     /// A shape that is not JSON overrides this.
     fn respond(&self, error: &ApiError, request_id: RequestId) -> HttpResponse {
         HttpResponse::build(self.status(error.code())).json(self.body(error, request_id))
     }
+}
+
+pub type NamedSchema = (String, RefOr<Schema>);
+
+/// `T` must refer to no other named schema.
+pub fn named_schema<T: ToSchema>() -> NamedSchema {
+    (T::name().into_owned(), T::schema())
 }
 
 pub struct NativeShape;
@@ -42,14 +55,17 @@ impl ErrorShape for NativeShape {
         }
     }
 
-    fn schema_name(&self, code: Code) -> &'static str {
-        if code == Code::ValidationError { "ValidationError" } else { "Error" }
+    fn schema(&self, code: Code) -> NamedSchema {
+        match code {
+            Code::ValidationError => named_schema::<ValidationError>(),
+            _ => named_schema::<Error>(),
+        }
     }
 }
 
 /// A refusal.
 #[derive(Serialize, ToSchema)]
-pub struct Error<'a> {
+struct Error<'a> {
     #[schema(inline)]
     detail: ErrorDetail<'a>,
 }
@@ -64,7 +80,7 @@ struct ErrorDetail<'a> {
 
 /// A body, query or header of the wrong shape.
 #[derive(Serialize, ToSchema)]
-pub struct ValidationError<'a> {
+struct ValidationError<'a> {
     #[schema(inline)]
     detail: Vec<FieldError<'a>>,
 }

@@ -16,7 +16,7 @@ pub use self::body::{BodyBudget, BodyLimit};
 pub use self::client_address::client_address;
 pub use self::edge::edge;
 pub use self::epoch::Epoch;
-pub use self::error_shape::{Error, ErrorShape, NativeShape, ValidationError};
+pub use self::error_shape::{ErrorShape, NamedSchema, NativeShape, named_schema};
 pub use self::json::JsonBody;
 pub use self::path::{path_id, path_text, webhook_id};
 pub use self::query::{QueryString, Saturating};

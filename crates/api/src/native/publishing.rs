@@ -26,7 +26,12 @@ pub fn add_routes(routes: &mut Routes) {
 }
 
 fn for_publishers(endpoint: Unguarded) -> Endpoint {
-    let errors = [Code::InvalidEventTypes, Code::WebhookNotFound, Code::IdempotencyConflict];
+    let errors = [
+        Code::InvalidEventTypes,
+        Code::WebhookNotFound,
+        Code::IdempotencyConflict,
+        Code::Overloaded,
+    ];
     endpoint.needs(Scope::EventsPublish).unmetered().fails_with(&errors)
 }
 

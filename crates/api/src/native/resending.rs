@@ -20,7 +20,8 @@ use crate::openapi::schemas;
 pub fn add_routes(routes: &mut Routes) {
     use Code::{DeliveryNotFound, WebhookDisabled, WebhookNotFound};
     let scope = Scope::WebhooksWrite;
-    routes.add(endpoint!(test_webhook).needs(scope).fails_with(&[WebhookNotFound]));
+    routes
+        .add(endpoint!(test_webhook).needs(scope).fails_with(&[WebhookNotFound, Code::Overloaded]));
     routes.add(
         endpoint!(retry_delivery).needs(scope).fails_with(&[WebhookNotFound, DeliveryNotFound]),
     );

@@ -1,0 +1,73 @@
+//! Adds to an operation what follows from its path and from who may call it.
+
+use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
+use utoipa::openapi::security::SecurityRequirement;
+use utoipa::openapi::{Components, Object, Paths, RefOr, Required, Schema, Type};
+
+use crate::access::Access;
+use crate::http::Endpoint;
+
+pub const ORG_KEY: &str = "orgKey";
+pub const OPERATOR_KEY: &str = "operatorKey";
+pub const ORG_NAME: &str = "orgName";
+
+pub fn all_of(paths: &mut Paths) -> impl Iterator<Item = &mut Operation> {
+    let items = paths.paths.values_mut();
+    items
+        .flat_map(|it| [&mut it.get, &mut it.post, &mut it.put, &mut it.patch, &mut it.delete])
+        .flatten()
+}
+
+pub fn complete(operation: &mut Operation, endpoint: &Endpoint, components: &Components) {
+    operation.security = Some(security(endpoint.policy.access));
+    add_path_parameters(operation, endpoint.path());
+    // An empty body reads as `{}`.
+    if let Some(RefOr::T(body)) = &mut operation.request_body {
+        let schema = serde_json::json!(body.content);
+        let reference = schema["application/json"]["schema"]["$ref"].as_str().unwrap_or_default();
+        let name = reference.rsplit('/').next().unwrap_or_default();
+        if let Some(RefOr::T(Schema::Object(object))) = components.schemas.get(name)
+            && object.required.is_empty()
+        {
+            body.required = Some(Required::False);
+        }
+    }
+}
+
+fn security(access: Access) -> Vec<SecurityRequirement> {
+    const NO_SCOPES: [&str; 0] = [];
+    let org = SecurityRequirement::new(ORG_KEY, access.scope().map(|scope| scope.as_str()));
+    let operator = SecurityRequirement::new(OPERATOR_KEY, NO_SCOPES);
+    match access {
+        Access::Public => Vec::new(),
+        Access::Operator => vec![operator],
+        Access::Org(_) => vec![org, operator.add(ORG_NAME, NO_SCOPES)],
+        Access::AnyKey | Access::OrgInPath(_) | Access::OrgOrOperator(_) => vec![org, operator],
+    }
+}
+
+fn add_path_parameters(operation: &mut Operation, path: &str) {
+    for name in path.split('/').filter_map(|it| it.strip_prefix('{')?.strip_suffix('}')) {
+        let parameters = operation.parameters.get_or_insert_default();
+        // The handler's own description of a parameter stands; utoipa's bare guess does not.
+        parameters
+            .retain(|it| !matches!(it, RefOr::T(it) if it.name == name && it.schema.is_none()));
+        if !parameters.iter().any(|it| matches!(it, RefOr::T(it) if it.name == name)) {
+            let parameter = ParameterBuilder::new()
+                .name(name)
+                .parameter_in(ParameterIn::Path)
+                .required(Required::True)
+                .description(Some(meaning(name)))
+                .schema(Some(Object::with_type(Type::String)));
+            parameters.push(RefOr::T(parameter.build()));
+        }
+    }
+}
+
+fn meaning(parameter: &str) -> &'static str {
+    match parameter {
+        "org_id" => "The org's id or `external_id`.",
+        "name" => "Up to 255 letters, digits and the characters `._:-`.",
+        _ => "The id, or its bare UUID.",
+    }
+}
