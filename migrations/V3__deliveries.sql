@@ -25,6 +25,7 @@ CREATE TABLE events (
 -- look-up by primary key.
 CREATE INDEX events_by_type ON events (org_id, event_type, id) WHERE event_type IS NOT NULL;
 CREATE INDEX events_by_resource ON events (org_id, resource_id, id) WHERE resource_id IS NOT NULL;
+CREATE INDEX events_by_resource_type ON events (org_id, resource_type, id) WHERE resource_type IS NOT NULL;
 
 DO $$
 BEGIN
@@ -68,6 +69,7 @@ CREATE TABLE attempts (
 );
 CREATE INDEX attempts_of_webhook ON attempts (webhook_id, id);
 CREATE INDEX attempts_unsuccessful ON attempts (webhook_id, id) WHERE NOT succeeded;
+CREATE INDEX attempts_acknowledged ON attempts (org_id, delivery_id) WHERE pulled AND succeeded;
 
 -- One row for each delivery that still has an attempt to come.
 CREATE TABLE queue (

@@ -1,12 +1,13 @@
 //! The HTTP API, its three vendor views and the portal.
 //!
-//! A request passes the edge (`http`), then the gate (`access`), and reaches a handler (`native`).
-//! Handlers only translate: the work is done by the use cases in `actions`.
+//! A request passes the edge (`http`), then the gate (`access`), and reaches a handler (`native`,
+//! `compat`). Handlers only translate: the work is done by the use cases in `actions`.
 
 mod access;
 mod actions;
 mod app;
 mod catalog;
+mod compat;
 mod error;
 mod http;
 mod native;

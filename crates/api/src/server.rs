@@ -15,7 +15,7 @@ use cablegram_store::Store;
 use crate::app::App;
 use crate::error::{ApiError, Code};
 use crate::http::{Routes, edge};
-use crate::{native, openapi};
+use crate::{compat, native, openapi};
 
 /// Longer than the 60 s after which most load balancers drop an idle connection, so that they
 /// never send on one that we are closing.
@@ -29,6 +29,7 @@ const PING_INTERVAL: Duration = Duration::from_secs(1);
 pub static ROUTES: LazyLock<Routes> = LazyLock::new(|| {
     let mut routes = Routes::default();
     native::add_routes(&mut routes);
+    compat::add_routes(&mut routes);
     openapi::add_routes(&mut routes);
     routes
 });

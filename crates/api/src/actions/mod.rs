@@ -2,6 +2,8 @@
 //! these functions, each of which checks its caller's scope and its input, and audits any change.
 
 pub mod audit;
+pub mod awaiting;
+pub mod browsing;
 pub mod catalog;
 pub mod history;
 pub mod keys;

@@ -29,6 +29,7 @@ pub enum Code {
     BuiltInOrg,
     IdempotencyConflict,
     WebhookDisabled,
+    DeliverySucceeded,
     NotAPullWebhook,
     PayloadTooLarge,
     UnsupportedEncoding,
@@ -59,7 +60,7 @@ impl Code {
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
             ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled
-            | NotAPullWebhook => StatusCode::CONFLICT,
+            | DeliverySucceeded | NotAPullWebhook => StatusCode::CONFLICT,
             PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             ValidationError | InvalidEventTypes | WebhookLimitReached => {
@@ -105,6 +106,7 @@ impl Code {
             IdempotencyConflict => "This idempotency key was used for a different event.",
             NotAPullWebhook => "The webhook has a URL; only a pull webhook can be pulled.",
             WebhookDisabled => "The webhook is disabled. Enable it first.",
+            DeliverySucceeded => "The delivery has already succeeded.",
             PayloadTooLarge => "The body is over its size limit.",
             UnsupportedEncoding => "The only Content-Encoding understood is gzip.",
             ValidationError => "The body, query or a header has the wrong shape.",

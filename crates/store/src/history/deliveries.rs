@@ -33,7 +33,7 @@ impl From<DeliveryId> for DeliveryRef {
     }
 }
 
-fn read(row: &Row) -> Result<Delivery> {
+pub(super) fn read(row: &Row) -> Result<Delivery> {
     Ok(Delivery {
         id: row.try_get("id")?,
         webhook_id: row.try_get("webhook_id")?,

@@ -8,7 +8,8 @@ use uuid::Uuid;
 
 use crate::{Db, Result};
 
-const COLUMNS: &str = "e.id, e.event_type, e.occurred_at, e.deliver_at, e.target_webhook_id,
+pub(super) const COLUMNS: &str =
+    "e.id, e.event_type, e.occurred_at, e.deliver_at, e.target_webhook_id,
                        e.is_test, e.resource_type, e.resource_id";
 
 /// An event, less its data.
@@ -39,7 +40,7 @@ pub struct Found {
     pub position: Uuid,
 }
 
-fn read(row: &Row) -> Result<Event> {
+pub(super) fn read(row: &Row) -> Result<Event> {
     Ok(Event {
         id: row.try_get("id")?,
         event_type: row.try_get("event_type")?,

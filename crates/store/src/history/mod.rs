@@ -2,4 +2,6 @@
 
 pub mod attempts;
 pub mod deliveries;
+pub mod event_pages;
 pub mod events;
+pub mod summaries;

@@ -12,7 +12,7 @@ use chrono::{TimeDelta, Utc};
 use serde_json::{Value, json};
 
 pub use self::changes::WebhookChanges;
-pub use self::sealing::masked_headers;
+pub use self::sealing::{masked_headers, secret_ending};
 use super::audit;
 use crate::access::Caller;
 use crate::app::App;

@@ -25,3 +25,14 @@ pub fn masked_headers(app: &App, webhook: &Webhook) -> BTreeMap<String, String> 
         BTreeMap::new()
     })
 }
+
+/// The secret's last four characters; none if it is too short to spare them, or cannot be opened.
+pub fn secret_ending(app: &App, webhook: &Webhook) -> String {
+    const SHORTEST_PREVIEWED: usize = 32;
+    let secret = app.cipher.open(&webhook.config.sealed_secret, webhook.id.uuid().as_bytes());
+    let secret = String::from_utf8(secret.unwrap_or_default()).unwrap_or_default();
+    match secret.chars().count() {
+        ..SHORTEST_PREVIEWED => String::new(),
+        length => secret.chars().skip(length - 4).collect(),
+    }
+}
