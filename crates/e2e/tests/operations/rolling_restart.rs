@@ -11,7 +11,7 @@ const EVENTS_BETWEEN_STEPS: usize = 60;
 
 #[tokio::test]
 async fn nothing_is_lost_or_sent_twice() {
-    let mut app = App::builder().dispatchers(2).start().await;
+    let mut app = App::builder().set("ATTEMPT_TIMEOUT", "1m").dispatchers(2).start().await;
     let org = app.org().await;
     // Slow enough that a dispatcher always has requests in flight when it is told to stop.
     let receiver = Receiver::always(Reply::ok().after(Duration::from_millis(100))).await;
