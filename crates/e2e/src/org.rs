@@ -5,7 +5,7 @@ use std::ops::Deref;
 use serde_json::{Value, json};
 
 use crate::wait::poll;
-use crate::{Client, PATIENCE, eventually};
+use crate::{Client, PATIENCE};
 
 /// What webhooks subscribe to and events are, unless a test says otherwise.
 pub const EVENT_TYPE: &str = "Vendor.Created";
@@ -155,10 +155,11 @@ impl Webhook {
     /// Waits until a field of the webhook has this value, and gives the webhook.
     pub async fn wait_for(&self, field: &str, value: impl Into<Value>) -> Value {
         let value = value.into();
-        eventually(&format!("the webhook's {field} to be {value}"), async || {
-            Some(self.read().await).filter(|webhook| webhook[field] == value)
-        })
-        .await
+        let matching = async || Some(self.read().await).filter(|webhook| webhook[field] == value);
+        match poll(PATIENCE, matching).await {
+            Some(webhook) => webhook,
+            None => panic!("the webhook's {field} was never {value}: {:#}", self.read().await),
+        }
     }
 }
 

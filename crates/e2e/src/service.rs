@@ -156,7 +156,8 @@ impl Drop for Service {
     fn drop(&mut self) {
         let log = self.log();
         if std::thread::panicking() {
-            let lines: Vec<_> = log.lines().collect();
+            let is_routine = |line: &str| line.contains(r#""level":"INFO","message":"request""#);
+            let lines: Vec<_> = log.lines().filter(|line| !is_routine(line)).collect();
             let tail = lines[lines.len().saturating_sub(LOG_LINES_SHOWN)..].join("\n");
             eprintln!("--- log of {} ({}) ---\n{tail}", self.program.name(), self.pid());
         } else {

@@ -1,6 +1,6 @@
 //! Background work that ends with its owner.
 
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -8,6 +8,14 @@ pub(crate) type Task = AbortOnDropHandle<()>;
 
 pub(crate) fn spawn(work: impl Future<Output = ()> + Send + 'static) -> Task {
     AbortOnDropHandle::new(tokio::spawn(work))
+}
+
+/// Listens with room for a burst of connections, which the usual backlog of 128 would reset.
+pub(crate) fn listen(address: &str) -> TcpListener {
+    let address: std::net::SocketAddr = address.parse().unwrap();
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }.unwrap();
+    socket.bind(address).unwrap();
+    socket.listen(4096).unwrap()
 }
 
 /// Hands each connection to `handle`. Dropping the task closes them all.

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 use tokio::sync::watch;
 
 use crate::task::{self, Task};
@@ -34,6 +34,7 @@ pub struct Receiver {
 struct State {
     script: Mutex<Script>,
     requests: Mutex<Vec<Received>>,
+    arrived: Mutex<HashSet<String>>,
     connections: AtomicUsize,
     released: watch::Sender<bool>,
 }
@@ -97,11 +98,12 @@ impl Receiver {
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        let listener = TcpListener::bind(address).await.unwrap();
+        let listener = task::listen(address);
         let address = listener.local_addr().unwrap();
         let state = Arc::new(State {
             script: Mutex::new(Box::new(|_| Reply::ok())),
             requests: Mutex::default(),
+            arrived: Mutex::default(),
             connections: AtomicUsize::new(0),
             released: watch::Sender::new(false),
         });
@@ -174,19 +176,18 @@ impl Receiver {
 
     /// Waits until each of these events has arrived, for as long as they keep coming.
     pub async fn wait_for_events(&self, event_ids: &[String]) {
-        let mut missing = self.missing(event_ids);
-        while missing > 0 {
-            let fewer =
-                poll(PATIENCE, async || Some(self.missing(event_ids)).filter(|&n| n < missing));
-            missing = fewer.await.unwrap_or_else(|| panic!("{missing} events never arrived"));
+        for id in event_ids {
+            let has_arrived = async || self.state.arrived.lock().contains(id).then_some(());
+            if poll(PATIENCE, has_arrived).await.is_none() {
+                panic!("{} events never arrived, such as {id}", self.missing(event_ids));
+            }
         }
     }
 
     /// How many of these events have not arrived.
     pub fn missing(&self, event_ids: &[String]) -> usize {
-        let requests = self.state.requests.lock();
-        let arrived: HashSet<_> = requests.iter().map(Received::event_id).collect();
-        event_ids.iter().filter(|id| !arrived.contains(id.as_str())).count()
+        let arrived = self.state.arrived.lock();
+        event_ids.iter().filter(|id| !arrived.contains(*id)).count()
     }
 }
 
@@ -195,6 +196,7 @@ impl State {
         let mut requests = self.requests.lock();
         request.index = requests.len();
         requests.push(request.clone());
+        self.arrived.lock().insert(request.event_id().to_owned());
         request
     }
 }
