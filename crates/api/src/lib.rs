@@ -12,6 +12,7 @@ mod error;
 mod http;
 mod native;
 mod openapi;
+mod portal;
 mod publisher;
 mod server;
 mod versions;

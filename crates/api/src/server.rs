@@ -15,7 +15,7 @@ use cablegram_store::Store;
 use crate::app::App;
 use crate::error::{ApiError, Code};
 use crate::http::{Routes, edge};
-use crate::{compat, native, openapi};
+use crate::{compat, native, openapi, portal};
 
 /// Longer than the 60 s after which most load balancers drop an idle connection, so that they
 /// never send on one that we are closing.
@@ -42,6 +42,7 @@ pub async fn serve(service: Service) -> Result<()> {
         actix_web::App::new()
             .app_data(app.clone())
             .configure(|config| ROUTES.mount(config))
+            .configure(portal::mount)
             .default_service(web::to(no_such_route))
             .wrap(from_fn(edge))
             .wrap(NormalizePath::trim())

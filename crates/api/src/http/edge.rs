@@ -15,6 +15,7 @@ use tracing::{Instrument, Level, Span};
 use super::RequestId;
 use crate::access::Admission;
 use crate::error::{ApiError, Code};
+use crate::portal;
 use crate::server::ROUTES;
 
 const NO_ROUTE: &str = "unknown";
@@ -35,7 +36,11 @@ pub async fn edge(
     span.in_scope(|| observe(&response, &span, request_id, began.elapsed()));
 
     if let Some(error) = error_of(&response) {
-        let mut shaped = ROUTES.error_shape(response.request().path()).respond(error, request_id);
+        let request = response.request();
+        let mut shaped = match request.path() {
+            path if portal::covers(path) => portal::error_page(request, error)?,
+            path => ROUTES.error_shape(path).respond(error, request_id),
+        };
         add_error_headers(&mut shaped, error);
         for (name, value) in response.headers() {
             shaped.headers_mut().append(name.clone(), value.clone());

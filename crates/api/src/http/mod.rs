@@ -12,7 +12,7 @@ mod request_id;
 mod routes;
 mod shape;
 
-pub use self::body::{BodyBudget, BodyLimit};
+pub use self::body::{BodyBudget, BodyLimit, receive};
 pub use self::client_address::client_address;
 pub use self::edge::edge;
 pub use self::epoch::Epoch;

@@ -8,6 +8,7 @@ mod identity;
 mod keys;
 mod lists;
 mod orgs;
+mod portal_links;
 mod publishing;
 mod pulling;
 mod raw_json;
@@ -24,6 +25,7 @@ pub fn add_routes(routes: &mut Routes) {
     attempts::add_routes(routes);
     resending::add_routes(routes);
     pulling::add_routes(routes);
+    portal_links::add_routes(routes);
     event_types::add_routes(routes);
     orgs::add_routes(routes);
     keys::add_routes(routes);

@@ -59,7 +59,6 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
 
 #[derive(Deserialize)]
 pub struct Event {
-    #[serde(alias = "id")]
     event_id: String,
     event_type: String,
     occurred_at: i64,

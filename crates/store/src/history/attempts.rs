@@ -7,7 +7,8 @@ use tokio_postgres::Row;
 
 use crate::{Db, Result};
 
-const COLUMNS: &str = "a.id, a.webhook_id, a.event_id, a.delivery_id, a.attempted_at, a.number,
+pub(super) const COLUMNS: &str =
+    "a.id, a.webhook_id, a.event_id, a.delivery_id, a.attempted_at, a.number,
     a.response_status, a.response_time_ms, a.succeeded, a.pulled, a.status, a.error_kind, a.error,
     a.response_body";
 
@@ -37,7 +38,7 @@ pub struct AttemptWithEvent {
     pub data: Vec<u8>,
 }
 
-fn read(row: &Row) -> Result<Attempt> {
+pub(super) fn read(row: &Row) -> Result<Attempt> {
     Ok(Attempt {
         id: row.try_get("id")?,
         webhook_id: row.try_get("webhook_id")?,

@@ -62,11 +62,20 @@ pub async fn publish(client: &Client, lines: &[Line<'_>]) -> anyhow::Result<Acce
                     "stopped with {sent} of {} events sent; a rerun sends only the rest",
                     lines.len()
                 );
-                return Err(anyhow::Error::new(failure).context(format!("{advice}\nline {number}")));
+                return Err(anyhow::Error::new(about_one_line(failure))
+                    .context(format!("{advice}\nline {number}")));
             }
         }
     }
     Ok(accepted)
+}
+
+/// The API names a place in its batch, where the user needs only the line's number.
+fn about_one_line(mut failure: Failure) -> Failure {
+    if let Failure::Refused { message, .. } = &mut failure {
+        *message = message.replace(" (at events[0])", "").replacen("events.0.", "", 1);
+    }
+    failure
 }
 
 /// At least one line, and as many more as fit.

@@ -1,0 +1,169 @@
+//! The geometry of a webhook's chart, in percent of the plot, from its hourly counters.
+
+use cablegram_store::history::activity::Hour;
+use chrono::{DateTime, DurationRound, TimeDelta, Utc};
+use serde::Deserialize;
+
+use super::words::Count;
+
+/// The share of a column's width that its bar takes.
+const BAR_WIDTH: f64 = 0.7;
+/// In percent, so that one failure among thousands of successes still shows.
+const LOWEST_BAR: f64 = 1.5;
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Span {
+    #[default]
+    Day,
+    Week,
+}
+
+#[derive(Default)]
+pub struct Column {
+    pub start: DateTime<Utc>,
+    pub succeeded: i64,
+    pub failed: i64,
+    responses: i64,
+    response_ms: i64,
+}
+
+impl Column {
+    pub fn mean_ms(&self) -> Option<i64> {
+        self.response_ms.checked_div(self.responses)
+    }
+
+    /// What follows the time in its tooltip.
+    pub fn summary(&self) -> String {
+        let took = self
+            .mean_ms()
+            .map(|ms| format!(", {} ms on average", ms.grouped()))
+            .unwrap_or_default();
+        format!(": {} succeeded, {} failed{took}", self.succeeded.grouped(), self.failed.grouped())
+    }
+
+    fn add(&mut self, hour: &Hour) {
+        self.succeeded += hour.succeeded;
+        self.failed += hour.failed;
+        self.responses += hour.responses;
+        self.response_ms += hour.response_ms;
+    }
+}
+
+/// Where a column's marks go. The origin is at the top left.
+pub struct Marks<'a> {
+    pub column: &'a Column,
+    pub left: f64,
+    pub bar_left: f64,
+    pub middle: f64,
+    pub succeeded_height: f64,
+    pub failed_height: f64,
+    pub latency_y: Option<f64>,
+}
+
+pub struct Chart {
+    pub span: Span,
+    pub columns: Vec<Column>,
+    pub total: Column,
+    /// The values at the top of the two plots.
+    pub most_attempts: i64,
+    pub most_ms: i64,
+}
+
+impl Chart {
+    /// The last column ends with the present hour.
+    pub fn new(span: Span, hours: &[Hour], now: DateTime<Utc>) -> Self {
+        let (count, step) = match span {
+            Span::Day => (24, TimeDelta::hours(1)),
+            Span::Week => (28, TimeDelta::hours(6)),
+        };
+        let end = now.duration_trunc(TimeDelta::hours(1)).unwrap_or(now) + TimeDelta::hours(1);
+        let starts = (1..=count).rev().map(|back| end - step * back);
+        let mut columns: Vec<_> =
+            starts.map(|start| Column { start, ..Column::default() }).collect();
+        let mut total = Column::default();
+        for hour in hours {
+            if let Some(column) = columns.iter_mut().rfind(|column| column.start <= hour.start) {
+                column.add(hour);
+                total.add(hour);
+            }
+        }
+        let most_attempts =
+            round_up(columns.iter().map(|column| column.succeeded + column.failed).max());
+        let most_ms = round_up(columns.iter().filter_map(Column::mean_ms).max());
+        Self { span, columns, total, most_attempts, most_ms }
+    }
+
+    pub fn column_width(&self) -> f64 {
+        100.0 / self.columns.len() as f64
+    }
+
+    pub fn bar_width(&self) -> f64 {
+        self.column_width() * BAR_WIDTH
+    }
+
+    pub fn marks(&self) -> Vec<Marks<'_>> {
+        let height = |count: i64| match count {
+            0 => 0.0,
+            _ => LOWEST_BAR.max(100.0 * count as f64 / self.most_attempts as f64),
+        };
+        let marks = (0..).zip(&self.columns).map(|(index, column)| {
+            let middle = (f64::from(index) + 0.5) * self.column_width();
+            Marks {
+                column,
+                left: middle - self.column_width() / 2.0,
+                bar_left: middle - self.bar_width() / 2.0,
+                middle,
+                succeeded_height: height(column.succeeded),
+                failed_height: height(column.failed),
+                latency_y: column
+                    .mean_ms()
+                    .map(|ms| 100.0 - 100.0 * ms as f64 / self.most_ms as f64),
+            }
+        });
+        marks.collect()
+    }
+
+    /// The times on the axis: one every six hours, or every day.
+    pub fn ticks(&self) -> impl Iterator<Item = DateTime<Utc>> {
+        self.columns
+            .iter()
+            .step_by(if self.span == Span::Day { 6 } else { 4 })
+            .map(|column| column.start)
+    }
+}
+
+/// The next even number with one leading digit, so that half of it is round too.
+fn round_up(value: Option<i64>) -> i64 {
+    let value = value.unwrap_or(0).max(2);
+    let unit = 10_i64.pow(value.ilog10()).max(2);
+    (value + unit - 1) / unit * unit
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hours_fall_into_their_columns_and_older_ones_are_left_out() {
+        let now: DateTime<Utc> = "2026-05-08T10:20:00Z".parse().unwrap();
+        let hour = |back, succeeded, response_ms| {
+            let start = now - TimeDelta::minutes(20) - TimeDelta::hours(back);
+            Hour { start, succeeded, failed: 1, responses: succeeded, response_ms }
+        };
+        let hours =
+            [hour(0, 10, 1000), hour(5, 30, 600), hour(23, 1, 5), hour(24, 2, 5), hour(168, 9, 9)];
+
+        let day = Chart::new(Span::Day, &hours, now);
+        assert_eq!([0, 18, 23].map(|index| day.columns[index].succeeded), [1, 30, 10]);
+        assert_eq!(
+            (day.total.succeeded, day.total.failed, day.most_attempts, day.most_ms),
+            (41, 3, 40, 100)
+        );
+        assert_eq!(day.marks()[18].succeeded_height, 75.0);
+
+        let week = Chart::new(Span::Week, &hours, now);
+        assert_eq!((week.total.succeeded, week.columns[27].mean_ms()), (43, Some(40)));
+    }
+}
