@@ -76,7 +76,8 @@ pub async fn recover(args: Recover, client: &Client, output: Output) -> anyhow::
 #[derive(Deserialize)]
 pub struct Attempt {
     delivery_id: String,
-    event_type: String,
+    /// Left out where attempts are listed under their event.
+    event_type: Option<String>,
     pub attempt_number: u32,
     attempted_at: i64,
     status: String,
@@ -105,7 +106,7 @@ impl Record for Attempt {
             ("Time", output::time(self.attempted_at)),
             ("Delivery", self.delivery_id.clone()),
             ("Attempt", self.attempt_number.to_string()),
-            ("Type", self.event_type.clone()),
+            ("Type", or_none(self.event_type.clone())),
             ("Took", self.took()),
             ("Result", self.result()),
         ]

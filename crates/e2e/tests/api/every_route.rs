@@ -56,6 +56,7 @@ const ROUTES: &[(&str, Needs, &str)] = &[
     ("POST /v1/webhooks/{webhook_id}/rotate-secret", WRITE, ""),
     ("POST /v1/webhooks/{webhook_id}/pull", WRITE, r#"{"wait":0}"#),
     ("POST /v1/webhooks/{webhook_id}/ack", WRITE, r#"{"results":[]}"#),
+    ("POST /v1/portal-links", READ, ""),
     ("GET /v1/webhook-events", READ, ""),
     ("GET /v1/webhook-events/{event_id}", READ, ""),
     ("GET /v1/webhook-events/{event_id}/deliveries", READ, ""),

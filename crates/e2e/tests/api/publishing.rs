@@ -105,6 +105,7 @@ async fn a_bad_event_is_refused_and_stores_nothing() {
         ("data", json!("text")),
         ("data", json!(null)),
         ("event_type", json!(7)),
+        ("event_type", json!("a\0b")),
         ("resource_id", json!("a\0b")),
         ("resource_type", json!("a".repeat(256))),
         ("payload", json!({})),
@@ -113,7 +114,7 @@ async fn a_bad_event_is_refused_and_stores_nothing() {
     }
     let no_data = org.post("/v1/events", json!({"event_type": EVENT_TYPE}));
     no_data.await.expect_invalid(json!(["body", "data"]));
-    for event_type in ["not.real", "Vendor.*", "a\0b", "cablegram.webhook.disabled"] {
+    for event_type in ["not.real", "Vendor.*", "cablegram.webhook.disabled"] {
         publish(json!({"event_type": event_type})).await.expect_error(422, "invalid_event_types");
     }
     assert_eq!(count_rows(&app, "events").await, 0);

@@ -67,7 +67,9 @@ async fn clients_that_stall_hold_nobody_up_and_are_sent_away() {
     org.publish_many(100).await;
 
     for (beginning, mut client) in stalled {
-        let closed = timeout(PATIENCE, client.read_to_end(&mut Vec::new())).await;
-        assert!(closed.is_ok(), "still connected after {beginning:?}");
+        let mut answer = [0; 12];
+        let read = timeout(PATIENCE, client.read_exact(&mut answer)).await;
+        let read = read.unwrap_or_else(|_| panic!("still waited for after {beginning:?}"));
+        assert!(read.is_err() || &answer == b"HTTP/1.1 408", "after {beginning:?}");
     }
 }

@@ -53,7 +53,8 @@ async fn show_test(visitor: &Visitor, mut form: Form) -> ApiResult<HttpResponse>
     let webhook = target(visitor).await?;
     let mut types = catalog::event_types(&visitor.app).await?;
     types.sort_by_key(|known| {
-        !webhook.config.events.iter().any(|entry| entry_matches(entry, &known.name))
+        let subscribed = webhook.config.events.iter().any(|it| entry_matches(it, &known.name));
+        (!subscribed, known.example.is_none())
     });
     let samples = types
         .iter()

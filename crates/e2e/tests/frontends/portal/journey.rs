@@ -131,7 +131,7 @@ async fn a_customer_sets_controls_rotates_disables_recovers_and_archives() {
     browser.press("Recover").await;
     // Ten minutes ago on the visitor's clock, which read as UTC would lie in the future.
     let local = "new Date(Date.now() - (new Date().getTimezoneOffset() + 10) * 60000).toISOString().slice(0, 16)";
-    browser.evaluate(&format!("{}.value = {local}", field("Since"))).await;
+    browser.evaluate(&format!("({}).value = {local}", field("Since"))).await;
     browser.press("Start recovery").await;
     browser.shows("Recovering").await;
     let request = receiver.wait_for_event(&missed).await;
