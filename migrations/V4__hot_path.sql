@@ -63,7 +63,11 @@ BEGIN
     SELECT d.org, d.id, d.webhook_id, d.event_id, d.epoch, d.size, d.is_test::integer,
            CASE WHEN d.is_test THEN NULL
                 WHEN d.webhook_id = ANY (ordered_webhooks) THEN greatest(d.deliver_at,
-                    (SELECT last_position FROM webhook_positions p WHERE p.webhook_id = d.webhook_id))
+                    (SELECT last_position FROM webhook_positions p WHERE p.webhook_id = d.webhook_id),
+                    -- Behind what earlier commits scheduled for the same second.
+                    (SELECT max(q.due_at) + interval '1 microsecond' FROM queue q
+                     WHERE d.deliver_at > now() AND q.webhook_id = d.webhook_id
+                       AND q.due_at >= d.deliver_at AND q.due_at < d.deliver_at + interval '1 second'))
                 ELSE greatest(d.deliver_at, now())
            END
     FROM unnest(d_org, d_id, d_webhook, d_event, d_epoch, d_size, d_deliver_at, d_is_test)

@@ -110,6 +110,8 @@ pub struct Attempt {
     pub verdict: Verdict,
     /// The receiver pulled the delivery and reported the outcome itself.
     pub pulled: bool,
+    /// Of the webhook, as a dispatcher sent to it.
+    pub revision: Option<i64>,
 }
 
 impl Attempt {
@@ -124,6 +126,7 @@ impl Attempt {
             outcome: Outcome::Skipped,
             verdict: Verdict::End(ending),
             pulled: false,
+            revision: None,
         }
     }
 }

@@ -11,6 +11,9 @@ use crate::{
     routing::{Routing, Subscription},
 };
 
+/// Of one request. It is stored in one statement, which must end well within its timeout.
+const MAX_DELIVERIES: usize = 100_000;
+
 /// The first answer given under an idempotency key.
 #[derive(Clone, Debug)]
 pub struct KeyedReceipt {
@@ -40,6 +43,7 @@ pub struct PlannedDelivery<'a> {
 pub enum Rejection {
     IdempotencyConflict { index: usize },
     UnknownWebhook { index: usize },
+    TooManyDeliveries,
 }
 
 /// The rows for one commit, gathered from any number of requests.
@@ -67,7 +71,11 @@ impl<'a> Plan<'a> {
         let receipts: Result<Vec<_>, _> = events
             .iter()
             .enumerate()
-            .map(|(index, event)| self.add_event(org_id, routing, event, index))
+            .map(|(index, event)| {
+                let receipt = self.add_event(org_id, routing, event, index)?;
+                let fits = self.deliveries.len() - delivery_count <= MAX_DELIVERIES;
+                fits.then_some(receipt).ok_or(Rejection::TooManyDeliveries)
+            })
             .collect();
         if receipts.is_err() {
             self.deliveries.truncate(delivery_count);

@@ -14,7 +14,7 @@ use cablegram_platform::{broker::Job, metrics};
 use cablegram_store::{claims, health, queue::Waiting};
 use tokio::{
     sync::mpsc,
-    time::{Instant, MissedTickBehavior, interval},
+    time::{Instant, MissedTickBehavior, interval, sleep_until},
 };
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
@@ -42,6 +42,7 @@ pub enum Signal {
     Loaded(Vec<Target>),
     Sent {
         attempt: Attempt,
+        standing: Standing,
         load: Load,
         target: Arc<Target>,
     },
@@ -95,7 +96,7 @@ impl Scheduler {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut stop = std::pin::pin!(shutdown.cancelled());
         let mut signals = Vec::new();
-        while !self.stopping || self.capacity.taken.deliveries > 0 {
+        while !self.stopping || self.capacity.deliveries_taken() > 0 {
             tokio::select! {
                 _ = inbox.recv_many(&mut signals, 1024) => signals.drain(..).for_each(|signal| self.handle(signal)),
                 Some(announced) = jobs.recv() => announced.into_iter().for_each(|job| self.take_job(job)),
@@ -134,8 +135,8 @@ impl Scheduler {
                     self.update(webhook, |lane, _| lane.note_backlog());
                 }
             }
-            Signal::Sent { attempt, load, target } => {
-                self.capacity.taken -= load;
+            Signal::Sent { attempt, standing, load, target } => {
+                self.capacity.give_back(standing, load);
                 self.update(target.webhook_id, |lane, now| {
                     lane.finished(&attempt, load, target.revision, now)
                 });
@@ -155,8 +156,12 @@ impl Scheduler {
         {
             let (context, signals) = (Arc::clone(&self.context), self.signals.clone());
             tokio::spawn(async move {
+                if let Some(slot) = held.not_before {
+                    sleep_until(slot).await;
+                }
                 let attempt = send::attempt(&context, &target, &held.claimed).await;
-                let _ = signals.send(Signal::Sent { attempt, load: held.load(), target });
+                let (standing, load) = (held.standing, held.load());
+                let _ = signals.send(Signal::Sent { attempt, standing, load, target });
             });
         }
         get_in_line(&mut self.lines, webhook, lane, now);
@@ -222,7 +227,7 @@ impl Scheduler {
             // A lane with no room gets in line again when a request of its own ends, or on a tick.
             let Some(ask) = lane.ask(free, now) else { continue };
             asked += ask.count();
-            self.capacity.taken.deliveries += ask.count();
+            self.capacity.take(standing, Load { deliveries: ask.count(), bytes: 0 });
             batch.revisions.extend(lane.target().map(|target| (webhook, target.revision)));
             batch.asks.push(ask);
         }
@@ -237,23 +242,25 @@ impl Scheduler {
     }
 
     fn take_haul(&mut self, batch: Batch, haul: Haul) {
-        self.lines[batch.standing as usize].claiming = false;
+        let (standing, now) = (batch.standing, Instant::now());
+        self.lines[standing as usize].claiming = false;
         self.adopt(haul.targets);
         let last_safe_start = batch.asked_at + self.context.lease()
             - self.context.settings.attempt_timeout
             - MAX_HOLD * 2;
-        let start_by = last_safe_start.min(Instant::now() + MAX_HOLD);
+        let start_by = last_safe_start.min(now + MAX_HOLD);
 
         let mut by_lane = HashMap::<_, Vec<_>>::new();
         let mut hauled = Load::default();
         for claimed in haul.claimed {
-            let held = Held { claimed, start_by };
+            let not_before = (!claimed.delay.is_zero()).then(|| now + claimed.delay);
+            let held = Held { claimed, standing, not_before, start_by };
             hauled += held.load();
             by_lane.entry(held.claimed.claim.webhook_id).or_default().push(held);
         }
 
         for ask in batch.asks {
-            self.capacity.taken -= Load { deliveries: ask.count(), bytes: 0 };
+            self.capacity.give_back(standing, Load { deliveries: ask.count(), bytes: 0 });
             let mut all = by_lane.remove(&ask.webhook_id).unwrap_or_default();
             let revision = self
                 .lanes
@@ -268,7 +275,7 @@ impl Scheduler {
             for void in all.extract_if(.., |held| held.claimed.void) {
                 self.recorder.record(Attempt::skipped(void.claimed.claim), false);
             }
-            all.iter().for_each(|held| self.capacity.taken += held.load());
+            all.iter().for_each(|held| self.capacity.take(standing, held.load()));
             self.update(ask.webhook_id, |lane, _| {
                 lane.answered(&ask, scheduled, urgent, hauled.bytes >= batch.max_bytes);
                 all.into_iter().for_each(|held| lane.hold(held));
@@ -283,7 +290,7 @@ impl Scheduler {
         let (mut unsent, mut reports, mut paused) = (Vec::new(), Vec::new(), 0);
         self.lanes.retain(|webhook, lane| {
             for held in lane.give_up((!self.stopping).then_some(now)) {
-                self.capacity.taken -= held.load();
+                self.capacity.give_back(held.standing, held.load());
                 unsent.push(held.claimed.claim);
             }
             reports.extend(lane.report(now));
@@ -292,7 +299,7 @@ impl Scheduler {
             !lane.can_be_forgotten(now)
         });
         metrics::paused_lanes(paused);
-        metrics::in_flight(self.capacity.taken.deliveries);
+        metrics::in_flight(self.capacity.deliveries_taken());
 
         // Should either fail, the leases run out, and the reports are made again or lapse.
         if !unsent.is_empty() {

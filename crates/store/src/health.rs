@@ -128,7 +128,9 @@ pub async fn take_notices(tx: &Transaction, limit: i64) -> Result<Vec<Notice>> {
                ), noticed AS (
                    -- So that the first success after being enabled again is reported.
                    UPDATE webhook_counters c SET noticed_at = t.created_at
-                   FROM taken t WHERE t.kind = 'disabled' AND c.webhook_id = t.webhook_id
+                   FROM (SELECT * FROM taken WHERE kind = 'disabled' ORDER BY webhook_id) t,
+                       LATERAL (SELECT FROM webhook_counters WHERE webhook_id = t.webhook_id FOR NO KEY UPDATE) locked
+                   WHERE c.webhook_id = t.webhook_id
                )
                SELECT t.*, o.external_id, w.description
                FROM taken t JOIN orgs o ON o.id = t.org_id JOIN webhooks w ON w.id = t.webhook_id

@@ -120,12 +120,14 @@ pub async fn cancelling(db: &impl Db) -> Result<Vec<WebhookId>> {
     rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
 }
 
-/// Notes that a webhook has no void delivery left, if that is so.
-pub async fn finish_cancelling(db: &impl Db, webhook: WebhookId) -> Result<()> {
+/// Notes that a webhook has no void delivery left, if that is so and it was last changed over
+/// `settling` ago: until then, a publish that began before the change may still commit one.
+pub async fn finish_cancelling(db: &impl Db, webhook: WebhookId, settling: Duration) -> Result<()> {
     let sql = "WITH seen AS (SELECT epoch FROM webhooks WHERE id = $1)
                UPDATE webhooks SET cancelling = false
                WHERE id = $1 AND cancelling AND epoch = (TABLE seen)
+                 AND updated_at < now() - $2 * interval '1 second'
                  AND (SELECT true FROM queue WHERE webhook_id = $1 AND epoch < (TABLE seen)
                       ORDER BY due_at LIMIT 1) IS NULL";
-    db.execute(sql, &[&webhook]).await.map(drop)
+    db.execute(sql, &[&webhook, &settling.as_secs_f64()]).await.map(drop)
 }

@@ -41,14 +41,17 @@ pub async fn any(db: &impl Db) -> Result<bool> {
 }
 
 /// Locks the recovery that has waited longest for a turn, among those whose webhook has fewer than
-/// `max_waiting` deliveries due. One webhook's recoveries run one after another, so that two of them
+/// `max_waiting` deliveries due and unclaimed. One webhook's recoveries run one after another, so that two of them
 /// cannot both create a missing delivery, and only once its void deliveries are cancelled.
 pub async fn next(tx: &Transaction, max_waiting: i64) -> Result<Option<Recovery>> {
     let sql = "UPDATE recoveries SET visited_at = now() WHERE id = (
                    SELECT id FROM recoveries r
                    WHERE NOT EXISTS (SELECT FROM recoveries WHERE webhook_id = r.webhook_id AND id < r.id)
-                     AND NOT (SELECT cancelling FROM webhooks WHERE id = r.webhook_id)
-                     AND (SELECT true FROM queue WHERE webhook_id = r.webhook_id AND due_at <= now()
+                     AND (SELECT (SELECT true FROM queue WHERE webhook_id = w.id AND epoch < w.epoch
+                                  ORDER BY due_at LIMIT 1)
+                          FROM webhooks w WHERE id = r.webhook_id AND cancelling) IS NULL
+                     AND (SELECT true FROM queue
+                          WHERE webhook_id = r.webhook_id AND due_at <= now() AND lease_until <= now()
                           ORDER BY due_at OFFSET $1 LIMIT 1) IS NULL
                    ORDER BY visited_at LIMIT 1 FOR UPDATE SKIP LOCKED)
                  AND pg_try_advisory_xact_lock(hashtextextended(webhook_id::text, 0))

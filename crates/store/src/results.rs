@@ -1,7 +1,7 @@
 //! Records attempts, many to a commit.
 
 use cablegram_core::{
-    attempt::{Attempt, Outcome, Verdict},
+    attempt::{Attempt, Claim, Outcome, Verdict},
     status::DisabledReason,
 };
 
@@ -17,8 +17,11 @@ pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
     let mut gone: Vec<_> = attempts.iter().filter(|attempt| attempt.outcome.is_gone()).collect();
     gone.sort_by_key(|attempt| (attempt.claim.webhook_id, attempt.claim.is_notice));
     gone.dedup_by_key(|attempt| attempt.claim.webhook_id);
-    for Attempt { claim, .. } in gone {
-        health::disable(store, claim.webhook_id, DisabledReason::Gone, !claim.is_notice).await?;
+    for attempt in gone {
+        let Claim { webhook_id, is_notice, .. } = attempt.claim;
+        if is_current(store, attempt).await? {
+            health::disable(store, webhook_id, DisabledReason::Gone, !is_notice).await?;
+        }
     }
 
     let sql =
@@ -70,4 +73,14 @@ pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
         )
         .await?;
     Ok(row.try_get::<_, i32>(0)? as usize)
+}
+
+/// Whether the attempt still holds its delivery, and went to the webhook as it is now.
+async fn is_current(store: &Store, Attempt { claim, revision, .. }: &Attempt) -> Result<bool> {
+    let sql = "SELECT FROM queue q JOIN webhooks w ON w.id = q.webhook_id
+               WHERE q.delivery_id = $1 AND q.attempt_count + 1 = $2 AND coalesce(q.lease, $3) = $3
+                 AND coalesce($4, w.revision) = w.revision";
+    let found =
+        store.optional(sql, &[&claim.delivery_id, &claim.number, &claim.lease, revision]).await?;
+    Ok(found.is_some())
 }

@@ -8,6 +8,8 @@ use crate::{Db, Result, Store, Transaction};
 /// The advisory lock held by whichever replica is deleting.
 const DELETION_LOCK: i64 = 0x6361_626c_6501;
 const BATCH: i64 = 500;
+/// A batch of events ends early with the one that takes it past this many deliveries.
+const BATCH_DELIVERIES: i64 = 2000;
 
 /// A transaction in which this replica alone deletes, or none while another has one.
 pub async fn take_turn(store: &Store) -> Result<Option<Transaction>> {
@@ -36,7 +38,14 @@ pub async fn delete_old_events(
     let lock = "SELECT id FROM events WHERE org_id = $1 AND id > $2 AND id < $3 ORDER BY id LIMIT $4 FOR UPDATE SKIP LOCKED";
     let after = after.unwrap_or(EventId::first_at(DateTime::UNIX_EPOCH));
     let rows = tx.rows(lock, &[&org, &after, &EventId::first_at(cutoff), &BATCH]).await?;
-    let events = rows.iter().map(|row| row.try_get(0)).collect::<Result<Vec<EventId>, _>>()?;
+    let mut events = rows.iter().map(|row| row.try_get(0)).collect::<Result<Vec<EventId>, _>>()?;
+    let overflow = "SELECT event FROM unnest($1) AS event,
+                        LATERAL (SELECT FROM deliveries WHERE event_id = event OFFSET 0) d
+                    OFFSET $2 LIMIT 1";
+    if let Some(row) = tx.optional(overflow, &[&events, &BATCH_DELIVERIES]).await? {
+        let last: EventId = row.try_get(0)?;
+        events.retain(|event| *event <= last);
+    }
 
     let delete = "WITH finished AS (
                       SELECT ARRAY(SELECT event FROM unnest($2) AS event WHERE (

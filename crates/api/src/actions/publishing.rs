@@ -117,6 +117,7 @@ async fn commit(
             locate(Code::IdempotencyConflict.into(), index)
         }
         PublishError::UnknownWebhook { index } => locate(Code::WebhookNotFound.into(), index),
+        PublishError::TooManyDeliveries => ApiError::new(Code::PayloadTooLarge, error.to_string()),
         PublishError::Store(error) => error.into(),
     })
 }

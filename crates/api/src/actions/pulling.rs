@@ -89,6 +89,7 @@ pub async fn acknowledge(
             outcome,
             verdict,
             pulled: true,
+            revision: None,
         });
     }
     Ok(attempts.len() - results::record(&app.store, &attempts).await?)

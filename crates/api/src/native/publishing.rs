@@ -157,7 +157,8 @@ async fn publish_event(
 
 /// Publish a batch
 ///
-/// Commits all of the events or none. A batch holds at most 1,000 events and 16 MiB.
+/// Commits all of the events or none. A batch holds at most 1,000 events and 16 MiB, and
+/// makes at most 100,000 deliveries.
 #[utoipa::path(
     post, path = "/v1/events/batch", tag = "Events", request_body = Batch,
     params((

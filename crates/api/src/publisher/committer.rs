@@ -17,8 +17,10 @@ use super::{Answer, Request};
 
 /// How many orgs and webhooks are remembered, counted together.
 const CACHED_ROUTES: u64 = 200_000;
-/// A round is repeated when routing was stale, or another replica took an idempotency key first.
-const MAX_ROUNDS: usize = 8;
+/// A round answers nobody when routing was stale, or another replica took an idempotency key first.
+const MAX_FRUITLESS_ROUNDS: usize = 8;
+/// Once a round has this many deliveries, the remaining requests wait for the next.
+const DELIVERIES_A_ROUND: usize = 20_000;
 
 #[derive(Clone)]
 struct ByWebhooks;
@@ -58,8 +60,10 @@ impl Committer {
         &self,
         mut requests: Vec<Request>,
     ) -> Result<(), (StoreError, Vec<Request>)> {
-        for round in 0..MAX_ROUNDS {
-            match self.try_commit(&requests, round == 0).await {
+        let (mut fruitless_rounds, mut use_cache) = (0, true);
+        while fruitless_rounds < MAX_FRUITLESS_ROUNDS {
+            let waiting = requests.len();
+            match self.try_commit(&requests, use_cache).await {
                 Ok(answers) => {
                     let settle = |(request, answer): (Request, Option<Answer>)| match answer {
                         Some(answer) => {
@@ -76,11 +80,13 @@ impl Committer {
             if requests.is_empty() {
                 return Ok(());
             }
+            fruitless_rounds += usize::from(requests.len() == waiting);
+            use_cache = false;
         }
         Err((StoreError::Refused("idempotency keys kept being taken".into()), requests))
     }
 
-    /// Gives each request's answer, or none for a request that must go again with fresh routing.
+    /// Gives each request's answer, or none for a request that must go in another round.
     async fn try_commit(
         &self,
         requests: &[Request],
@@ -108,6 +114,9 @@ impl Committer {
         let mut plan = Plan::new(publishing::known_keys(&self.store, &keys).await?);
         let mut planned = Vec::with_capacity(requests.len());
         for Request { org, events, .. } in requests {
+            if plan.deliveries.len() >= DELIVERIES_A_ROUND {
+                break;
+            }
             let routing = cached.get(org).or_else(|| fresh.get(org));
             planned
                 .push(routing.map(|routing| plan.add(*org, routing, events).map_err(Into::into)));
@@ -125,7 +134,9 @@ impl Committer {
             None => Some(Err(StoreError::Unavailable("the org is being erased".into()).into())),
             answer => answer,
         };
-        Ok(requests.iter().zip(planned).map(settle).collect())
+        let mut answers: Vec<_> = requests.iter().zip(planned).map(settle).collect();
+        answers.resize_with(requests.len(), || None);
+        Ok(answers)
     }
 
     async fn load(&self, orgs: Vec<OrgId>) -> Result<HashMap<OrgId, Arc<Routing>>> {

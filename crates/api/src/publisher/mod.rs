@@ -40,6 +40,8 @@ pub enum PublishError {
     IdempotencyConflict { index: usize },
     #[error("the org has no such webhook")]
     UnknownWebhook { index: usize },
+    #[error("The batch makes more than the limit of 100,000 deliveries. Split it.")]
+    TooManyDeliveries,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -49,6 +51,7 @@ impl From<Rejection> for PublishError {
         match rejection {
             Rejection::IdempotencyConflict { index } => Self::IdempotencyConflict { index },
             Rejection::UnknownWebhook { index } => Self::UnknownWebhook { index },
+            Rejection::TooManyDeliveries => Self::TooManyDeliveries,
         }
     }
 }

@@ -10,8 +10,8 @@ use crate::receiver::{Manner, SECRET};
 use crate::rig::Rig;
 use crate::senders::cablegram::NEIGHBOUR_TYPE;
 
-/// An ordered webhook gets one delivery at a time, so the usual lead would take minutes to drain.
-pub const ORDERED_LEAD: u64 = 200;
+/// For an ordered or rate-limited webhook, which would take too long to drain the usual lead.
+pub const SHORT_LEAD: u64 = 200;
 
 pub async fn filter(lab: &Lab) -> Result<Rig> {
     let stage = Stage::new(lab).await?;
@@ -28,6 +28,12 @@ pub async fn schema(lab: &Lab) -> Result<Rig> {
 pub async fn ordered(lab: &Lab) -> Result<Rig> {
     let stage = Stage::new(lab).await?;
     let webhook = with(stage.measured_webhook(), "ordered", json!(true));
+    stage.with_org(&[webhook]).await
+}
+
+pub async fn rate_limit(lab: &Lab) -> Result<Rig> {
+    let stage = Stage::new(lab).await?;
+    let webhook = with(stage.measured_webhook(), "rate_limit", json!(1000));
     stage.with_org(&[webhook]).await
 }
 

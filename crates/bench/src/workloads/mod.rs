@@ -42,6 +42,8 @@ pub enum Workload {
     Schema,
     /// Full rate to an ordered webhook
     Ordered,
+    /// Full rate to a webhook that is limited to 1,000 a second
+    RateLimit,
     /// Full rate to a webhook that takes 200 ms to answer
     SlowReceiver,
     /// Latency at 200 events a second
@@ -119,7 +121,10 @@ impl Turn {
             Workload::Filter => throughput(controls::filter(lab).await?).await,
             Workload::Schema => throughput(controls::schema(lab).await?).await,
             Workload::Ordered => {
-                speed::throughput(lab, controls::ordered(lab).await?, controls::ORDERED_LEAD).await
+                speed::throughput(lab, controls::ordered(lab).await?, controls::SHORT_LEAD).await
+            }
+            Workload::RateLimit => {
+                speed::throughput(lab, controls::rate_limit(lab).await?, controls::SHORT_LEAD).await
             }
             Workload::SlowReceiver => isolation::slow_receiver(lab).await,
             Workload::LatencyLight => speed::latency(lab, plain(1).await?, 200).await,

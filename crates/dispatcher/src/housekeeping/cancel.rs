@@ -14,7 +14,7 @@ pub async fn step(context: &Context) -> Result<Next> {
     for webhook in queue::cancelling(store).await? {
         let void = claims::claim_void(store, webhook, BATCH, context.lease()).await?;
         if void.is_empty() {
-            queue::finish_cancelling(store, webhook).await?;
+            queue::finish_cancelling(store, webhook, context.settings.database_timeout).await?;
         } else {
             results::record(store, &Vec::from_iter(void.into_iter().map(Attempt::skipped))).await?;
             cancelled_any = true;

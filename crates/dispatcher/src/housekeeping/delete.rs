@@ -19,7 +19,7 @@ pub async fn apply_retention(context: &Context) -> Result<Next> {
         let mut after = None;
         loop {
             let started = Instant::now();
-            let Some(tx) = retention::take_turn(store).await? else { return Ok(Next::AtLeisure) };
+            let Some(tx) = retention::take_turn(store).await? else { return Ok(Next::Shortly) };
             after = retention::delete_old_events(&tx, org, after, cutoff).await?;
             tx.commit().await?;
             sleep(started.elapsed()).await;
@@ -28,8 +28,11 @@ pub async fn apply_retention(context: &Context) -> Result<Next> {
             }
         }
     }
+    Ok(Next::AtLeisure)
+}
 
-    let Some(tx) = retention::take_turn(store).await? else { return Ok(Next::AtLeisure) };
+pub async fn drop_expired(context: &Context) -> Result<Next> {
+    let Some(tx) = retention::take_turn(&context.store).await? else { return Ok(Next::Shortly) };
     let more = retention::delete_expired(&tx).await?;
     tx.commit().await?;
     Ok(Next::soon_if(more))

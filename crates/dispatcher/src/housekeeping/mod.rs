@@ -19,6 +19,8 @@ const SECOND: Duration = Duration::from_secs(1);
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Next {
     Soon,
+    /// It has work, which something else holds up.
+    Shortly,
     AtLeisure,
 }
 
@@ -38,6 +40,7 @@ pub async fn forever(context: Arc<Context>, signals: Signals, readiness: Readine
         repeat("recovering", SECOND, || recover::step(context, &signals)),
         repeat("erasing", SECOND * 2, || delete::erase_orgs(context)),
         repeat("retention", retention_every, || delete::apply_retention(context)),
+        repeat("expiring", retention_every, || delete::drop_expired(context)),
         repeat("measuring the backlog", SECOND * 5, || measure_backlog(context)),
         repeat("resealing", SECOND * 600, || reseal(context)),
     );
@@ -52,6 +55,7 @@ where
         let rest = match step().await {
             // Resting as long as it worked leaves PostgreSQL to live traffic half of the time.
             Ok(Next::Soon) => started.elapsed().max(Duration::from_millis(20)),
+            Ok(Next::Shortly) => SECOND / 5,
             Ok(Next::AtLeisure) => every,
             Err(error) if error.is_outage() => SECOND,
             Err(error) => {

@@ -14,7 +14,7 @@ use crate::{
 };
 
 const EVENTS_A_STEP: i64 = 500;
-/// A step queues at most this many deliveries, and only while fewer than this many are due. A live
+/// A step queues at most this many deliveries, and only while fewer than this many wait. A live
 /// event therefore never waits behind more than twice as many.
 const DELIVERIES_A_STEP: usize = 50;
 
@@ -24,7 +24,7 @@ pub async fn step(context: &Context, signals: &Signals) -> Result<Next> {
     }
     let tx = context.store.begin().await?;
     let Some(recovery) = recoveries::next(&tx, DELIVERIES_A_STEP as i64).await? else {
-        return Ok(Next::Soon);
+        return Ok(Next::Shortly);
     };
     let routings = routing::load(&tx, &[recovery.org_id]).await?;
     let webhook =

@@ -1,30 +1,27 @@
-//! Shares a dispatcher's capacity among lanes, keeping part of it for those that answer.
+//! Divides a dispatcher's capacity among lanes, by how their receivers are doing.
 
 use std::ops::{AddAssign, SubAssign};
 
 /// The most event data that is claimed at a time.
-const MAX_BYTES: usize = 48 << 20;
+const MAX_BYTES: usize = 96 << 20;
 
-/// What a lane has shown so far, which decides how much of the capacity it may draw on.
+/// What a lane has shown so far. Each standing has a part of the capacity to itself, so that neither
+/// busy lanes nor hanging ones can keep the others out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
-    /// Its receiver answers: all of it.
+    /// Its receiver answers: half.
     Answering,
-    /// Nothing was sent yet: three quarters, so that those below cannot keep a newcomer out.
-    Untried,
-    /// Its receiver is silent, unreachable or overloaded: half.
+    /// Its receiver is new, or has only just begun to fail: a quarter.
+    Unproven,
+    /// Its receiver is silent, unreachable or overloaded: a quarter.
     Struggling,
 }
 
 impl Standing {
-    pub const ALL: [Self; 3] = [Self::Answering, Self::Untried, Self::Struggling];
+    pub const ALL: [Self; 3] = [Self::Answering, Self::Unproven, Self::Struggling];
 
-    fn quarters(self) -> usize {
-        match self {
-            Self::Answering => 4,
-            Self::Untried => 3,
-            Self::Struggling => 2,
-        }
+    fn part_of(self, whole: usize) -> usize {
+        whole.div_ceil(if self == Self::Answering { 2 } else { 4 })
     }
 }
 
@@ -56,20 +53,34 @@ impl SubAssign for Load {
 
 pub struct Capacity {
     max_deliveries: usize,
-    /// Asked for, waiting in a lane, or in flight.
-    pub taken: Load,
+    /// Asked for, waiting in a lane, or in flight; by the standing under which it was asked for.
+    taken: [Load; Standing::ALL.len()],
 }
 
 impl Capacity {
     pub fn new(max_deliveries: usize) -> Self {
-        Self { max_deliveries, taken: Load::default() }
+        Self { max_deliveries, taken: Default::default() }
+    }
+
+    pub fn take(&mut self, standing: Standing, load: Load) {
+        self.taken[standing as usize] += load;
+    }
+
+    pub fn give_back(&mut self, standing: Standing, load: Load) {
+        self.taken[standing as usize] -= load;
+    }
+
+    pub fn deliveries_taken(&self) -> usize {
+        self.taken.iter().map(|load| load.deliveries).sum()
     }
 
     /// What lanes of this standing may still take, if anything.
     pub fn free(&self, standing: Standing) -> Option<Load> {
-        let share = |whole: usize| whole.saturating_mul(standing.quarters()).div_ceil(4);
-        let mut free = Load { deliveries: share(self.max_deliveries), bytes: share(MAX_BYTES) };
-        free -= self.taken;
+        let mut free = Load {
+            deliveries: standing.part_of(self.max_deliveries),
+            bytes: standing.part_of(MAX_BYTES),
+        };
+        free -= self.taken[standing as usize];
         (free.deliveries > 0 && free.bytes > 0).then_some(free)
     }
 }
@@ -79,11 +90,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn struggling_lanes_cannot_fill_what_is_kept_for_others() {
-        let mut capacity = Capacity::new(100);
-        capacity.taken = capacity.free(Standing::Struggling).unwrap();
-        assert_eq!(capacity.free(Standing::Struggling), None);
-        assert_eq!(capacity.free(Standing::Untried).unwrap().deliveries, 25);
-        assert_eq!(capacity.free(Standing::Answering).unwrap().deliveries, 50);
+    fn no_standing_can_fill_what_is_kept_for_another() {
+        for greedy in Standing::ALL {
+            let mut capacity = Capacity::new(100);
+            capacity.take(greedy, capacity.free(greedy).unwrap());
+            for (standing, part) in Standing::ALL.into_iter().zip([50, 25, 25]) {
+                let free = capacity.free(standing).map(|free| free.deliveries);
+                assert_eq!(free, (standing != greedy).then_some(part));
+            }
+        }
     }
 }

@@ -30,6 +30,10 @@ const REPORT_AGAIN_AFTER: Duration = Duration::from_secs(10);
 /// A delivery that is claimed and not yet sent.
 pub struct Held {
     pub claimed: Claimed,
+    /// Whose part of the capacity it takes.
+    pub standing: Standing,
+    /// Its slot under a rate limit.
+    pub not_before: Option<Instant>,
     /// Later than this it is given back: its lease might not cover the attempt.
     pub start_by: Instant,
 }
@@ -134,8 +138,10 @@ impl Lane {
         match self.window.latency() {
             Some(latency) if !is_silent(latency) => Standing::Answering,
             // Someone is waiting for a test or a manual retry.
-            _ if self.has_urgent || (self.window.is_untried() && self.load.deliveries == 0) => {
-                Standing::Untried
+            _ if self.has_urgent
+                || (self.window.deserves_a_chance() && self.load.deliveries == 0) =>
+            {
+                Standing::Unproven
             }
             _ => Standing::Struggling,
         }
@@ -162,19 +168,31 @@ impl Lane {
 
     fn room(&self, free: Load, now: Instant) -> usize {
         let window = self.window.size(now);
+        let held = self.in_flight + self.ready.len();
         let own = match self.standing(now) {
+            // A delivery that waited for the window would miss its slot, and crowd a later one.
+            Standing::Answering if self.is_rate_limited() => {
+                if held > window / 2 {
+                    0
+                } else {
+                    window
+                }
+            }
             // Topping up only once half is spent keeps the claims few and large.
             Standing::Answering if self.ready.len() > self.window.ahead() / 2 => 0,
             Standing::Answering => window + self.window.ahead(),
-            Standing::Untried => window.min(1),
+            Standing::Unproven => window.min(1),
             Standing::Struggling => window,
         };
         let by_count = (free.deliveries / SHARE_OF_FREE).saturating_sub(self.load.deliveries);
         let by_bytes =
             (free.bytes / SHARE_OF_FREE).saturating_sub(self.load.bytes) / self.latest_size;
-        let held = self.in_flight + self.ready.len();
         let at_least = usize::from(held == 0);
         own.saturating_sub(held).min(by_count.min(by_bytes).max(at_least))
+    }
+
+    fn is_rate_limited(&self) -> bool {
+        self.target.as_ref().is_some_and(|target| target.rate_limited)
     }
 
     /// Learns from how much of an ask was met whether more is waiting. `cut_short` says that the
@@ -182,8 +200,7 @@ impl Lane {
     pub fn answered(&mut self, ask: &Ask, scheduled: usize, urgent: usize, cut_short: bool) {
         self.asking = false;
         let was_full = matches!(ask.wanted, Wanted::Due(room) if scheduled >= room);
-        let was_rationed =
-            scheduled > 0 && self.target.as_ref().is_some_and(|target| target.rate_limited);
+        let was_rationed = scheduled > 0 && self.is_rate_limited();
         if was_full || was_rationed || (cut_short && scheduled < ask.wanted.count()) {
             self.note_backlog();
         }

@@ -67,8 +67,9 @@ impl Window {
         self.latency.filter(|_| !self.overloaded)
     }
 
-    pub fn is_untried(&self) -> bool {
-        self.latency.is_none() && !self.overloaded
+    /// Whether the receiver has yet to fail, or has answered and not failed enough to be paused since.
+    pub fn deserves_a_chance(&self) -> bool {
+        !self.overloaded || (self.latency.is_some() && self.pauses == 0)
     }
 
     pub fn paused_for(&self, now: Instant) -> Option<Duration> {

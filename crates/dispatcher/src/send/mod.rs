@@ -19,7 +19,7 @@ use chrono::Utc;
 pub use network::Network;
 use reqwest::{Method, Request, Response, header::RETRY_AFTER};
 pub use target::Target;
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, timeout_at};
 use tracing::{Instrument, Span, field::Empty};
 
 use crate::Context;
@@ -30,9 +30,6 @@ const BODY_WAIT: Duration = Duration::from_millis(500);
 const BODY_BYTES: usize = 64 << 10;
 
 pub async fn attempt(context: &Context, target: &Target, claimed: &Claimed) -> Attempt {
-    if !claimed.delay.is_zero() {
-        sleep(claimed.delay).await;
-    }
     let (id, claim, span) = (AttemptId::generate(), claimed.claim, span(claimed));
     let (outcome, duration) =
         exchange(context, target, &claimed.event.envelope).instrument(span.clone()).await;
@@ -44,7 +41,15 @@ pub async fn attempt(context: &Context, target: &Target, claimed: &Claimed) -> A
     metrics::delivery_lag(claimed.lag);
 
     let verdict = retry::verdict(&context.settings.retry_schedule, &claim, &outcome);
-    Attempt { id, claim, duration, outcome, verdict, pulled: false }
+    Attempt {
+        id,
+        claim,
+        duration,
+        outcome,
+        verdict,
+        pulled: false,
+        revision: Some(target.revision),
+    }
 }
 
 fn span(claimed: &Claimed) -> Span {

@@ -183,3 +183,21 @@ async fn a_bad_request_does_not_fail_those_that_share_its_commit() {
     }
     assert_eq!(count_rows(&app, "events").await, 41);
 }
+
+#[tokio::test]
+async fn a_wide_fan_out_is_stored_up_to_its_limit() {
+    let app = App::builder().set("DATABASE_TIMEOUT", "1m").dispatchers(0).start().await;
+    let org = app.org().await;
+    for _ in 0..101 {
+        org.webhook_with(json!({"pull": true})).await;
+    }
+    let batch =
+        |size| org.post("/v1/events/batch", json!({"events": vec![event(json!({})); size]}));
+
+    assert_contains(&batch(991).await.expect_error(413, "payload_too_large"), "100,000 deliveries");
+    let answers =
+        futures_util::future::join_all([200; 3].map(|size| batch(size).into_future())).await;
+
+    assert!(answers.iter().all(|answer| answer.status == 202));
+    assert_eq!(count_rows(&app, "deliveries").await, 3 * 200 * 101);
+}

@@ -87,3 +87,46 @@ async fn enabling_again_does_not_revive_what_was_open() {
     org.wait_for_status(&after, "succeeded").await;
     assert_eq!(receiver.event_ids(), [after]);
 }
+
+#[tokio::test]
+async fn a_410_from_the_url_that_a_webhook_has_left_does_not_disable_it() {
+    let app = App::builder().set("ATTEMPT_TIMEOUT", "5m").start().await;
+    let org = app.org().await;
+    let (retired, current) =
+        (Receiver::always(Reply::status(410).held()).await, Receiver::ok().await);
+    let webhook = org.webhook(&retired.url()).await;
+    let event = org.publish(json!({})).await;
+    retired.wait_for(1).await;
+
+    webhook.update(json!({"url": current.url()})).await;
+    retired.release();
+
+    org.wait_for_status(&event, "failed").await;
+    assert_eq!(webhook.read().await["enabled"], true);
+}
+
+#[tokio::test]
+async fn a_publish_that_commits_just_after_archiving_is_cancelled_too() {
+    let app = App::builder().set("DATABASE_TIMEOUT", "5m").start().await;
+    let (org, sql) = (app.org().await, app.env.sql().await);
+    let webhook = org.webhook_with(json!({"pull": true})).await;
+    let earlier = org.publish(json!({})).await;
+    let lock = crate::overload::block_publishing(&app).await;
+
+    let (late, ()) = tokio::join!(org.publish(json!({})), async {
+        let waiting = "SELECT FROM pg_stat_activity
+                       WHERE datname = current_database() AND wait_event_type = 'Lock'";
+        until("the publish to wait", async || !sql.query(waiting, &[]).await.unwrap().is_empty())
+            .await;
+        webhook.archive().await;
+        org.wait_for_status(&earlier, "cancelled").await;
+        let looked_again = "SELECT FROM webhooks WHERE updated_at < now() - interval '2 seconds'";
+        until("housekeeping to have found nothing more", async || {
+            !sql.query(looked_again, &[]).await.unwrap().is_empty()
+        })
+        .await;
+        drop(lock);
+    });
+
+    org.wait_for_status(&late, "cancelled").await;
+}

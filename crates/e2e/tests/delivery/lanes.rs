@@ -19,7 +19,7 @@ async fn hanging_webhooks_do_not_hold_up_a_healthy_one() {
     }
 
     healthy.wait_for_events(&org.publish_many(50).await).await;
-    hanging.wait_for(20).await;
+    hanging.wait_for(16).await;
     healthy.wait_for_events(&org.publish_many(50).await).await;
 
     assert!(hanging.count() < 64, "{} requests hang", hanging.count());
@@ -109,4 +109,23 @@ async fn plain_errors_do_not_pause_a_webhook() {
     org.publish_many(100).await;
 
     assert_eq!(webhook.wait_for("delivery_count", 100).await["state"], "healthy");
+}
+
+#[tokio::test]
+async fn busy_webhooks_keep_out_neither_a_new_one_nor_one_that_has_stumbled() {
+    let builder = App::builder().set("ATTEMPT_TIMEOUT", "5m").set("MAX_IN_FLIGHT", 32);
+    let app = builder.set("RETRY_SCHEDULE", endless("100ms")).start().await;
+    let (busy_org, org) = (app.org().await, app.org().await);
+    let busy = Receiver::always(Reply::ok().after(Duration::from_millis(500))).await;
+    for _ in 0..40 {
+        busy_org.webhook(&busy.url()).await;
+    }
+    // Far more than they can take while the test waits.
+    busy_org.publish_many(500).await;
+    busy.wait_for(100).await;
+
+    let stumbling = Receiver::sequence([503, 503, 200]).await;
+    org.webhook(&stumbling.url()).await;
+
+    org.wait_for_status(&org.publish(json!({})).await, "succeeded").await;
 }

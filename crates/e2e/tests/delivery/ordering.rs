@@ -102,3 +102,18 @@ async fn a_scheduled_event_holds_nobody_up() {
     receiver.wait_for_events(&[live, soon]).await;
     assert_eq!(receiver.count(), 2);
 }
+
+#[tokio::test]
+async fn events_scheduled_for_one_time_get_places_in_the_order_committed() {
+    let app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    ordered_webhook(&org, &Receiver::ok().await).await;
+    let scheduled = json!({"deliver_at": now() + 3600});
+    for _ in 0..3 {
+        org.publish_with(scheduled.clone()).await;
+    }
+
+    let places = "SELECT array_agg(date_part('microseconds', due_at)::int % 1000000 ORDER BY event_id) FROM queue";
+    let places: Vec<i32> = app.env.sql().await.query_one(places, &[]).await.unwrap().get(0);
+    assert_eq!(places, [0, 1, 2]);
+}

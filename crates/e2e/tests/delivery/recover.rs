@@ -1,5 +1,7 @@
 //! Sending again what a webhook missed.
 
+use std::time::Duration;
+
 use cablegram_e2e::*;
 
 use crate::{app_retrying, endless, now, sorted};
@@ -78,4 +80,25 @@ async fn live_events_do_not_wait_for_the_end_of_a_recovery() {
     let live = receiver.wait_for_event(&org.publish(json!({})).await).await;
 
     assert!(live.index < missed.len(), "it came after {} others", live.index);
+}
+
+#[tokio::test]
+async fn requests_in_flight_do_not_hold_a_recovery_up() {
+    let app = App::builder().set("ATTEMPT_TIMEOUT", "5m").start().await;
+    let org = app.org().await;
+    let missed = org.publish(json!({})).await;
+    // The slow answers widen the window, which then has room for all that hang.
+    let receiver = Receiver::scripted(|request| match request.index {
+        300..360 => Reply::ok().held(),
+        _ => Reply::ok().after(Duration::from_millis(200)),
+    })
+    .await;
+    let webhook = org.webhook(&receiver.url()).await;
+    let live = org.publish_many(360).await;
+    receiver.wait_for_events(&live).await;
+
+    recover(&org, &webhook, json!({"since": now() - 600})).await;
+
+    let is_queued = async || !org.event(&missed).await["deliveries"][0].is_null();
+    until("the missed event to get a delivery", is_queued).await;
 }

@@ -36,3 +36,27 @@ async fn finished_history_goes_and_the_counters_follow() {
     assert_eq!(health["delivery_success_rate"], Value::Null);
     assert_eq!(webhook.attempts().await, [Value::Null; 0]);
 }
+
+#[tokio::test]
+async fn a_wide_fan_out_is_deleted_over_several_batches() {
+    let mut app = App::builder().set("RETENTION", "1s").dispatchers(0).start().await;
+    let (org, sql) = (app.org().await, app.env.sql().await);
+    for _ in 0..30 {
+        org.webhook_with(json!({"pull": true})).await;
+    }
+    org.publish_many(200).await;
+    let watch = "DELETE FROM queue;
+        CREATE TABLE batches (deliveries bigint);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
+            AS 'BEGIN INSERT INTO batches SELECT count(*) FROM gone; RETURN NULL; END';
+        CREATE TRIGGER note AFTER DELETE ON deliveries REFERENCING OLD TABLE AS gone EXECUTE FUNCTION note()";
+    sql.batch_execute(watch).await.unwrap();
+
+    app.add_dispatcher().await;
+
+    let is_empty = async || org.get("/v1/events").await.expect(200)["data"] == json!([]);
+    until("the events to be deleted", is_empty).await;
+    let largest: i64 =
+        sql.query_one("SELECT max(deliveries) FROM batches", &[]).await.unwrap().get(0);
+    assert!((1..=2030).contains(&largest), "{largest}");
+}

@@ -157,7 +157,7 @@ impl Settings {
                 "5s,5m,30m,2h,5h,10h,14h,20h,24h",
                 wait,
             )?,
-            max_in_flight: source.or("MAX_IN_FLIGHT", "4096", number(1..=1_000_000))?,
+            max_in_flight: source.or("MAX_IN_FLIGHT", "8192", number(1..=1_000_000))?,
             sweep_interval: source.or("SWEEP_INTERVAL", "500ms", period)?,
             disable_after: source.or("DISABLE_AFTER", "5d", period)?,
             retention: source.or("RETENTION", "90d", period)?,
