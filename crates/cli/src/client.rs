@@ -21,8 +21,9 @@ const LARGEST_PAGE: usize = 100;
 #[command(next_help_heading = "Connection")]
 pub struct Connection {
     /// Where the API is
-    #[arg(long, global = true, env = "CABLEGRAM_URL", default_value = "http://127.0.0.1:8080", value_parser = input::http_url)]
-    url: Url,
+    // Not `--url`: taken for a webhook's, that would send the key to the receiver.
+    #[arg(long, global = true, value_name = "URL", env = "CABLEGRAM_URL", default_value = "http://127.0.0.1:8080", value_parser = input::http_url)]
+    api: Url,
     /// An org's API key
     #[arg(long, global = true, env = "CABLEGRAM_API_KEY", hide_env_values = true)]
     key: Option<String>,
@@ -44,7 +45,7 @@ impl Connection {
     /// A client for one org's data.
     pub fn as_org(&self) -> anyhow::Result<Client> {
         match (given(&self.org), given(&self.key)) {
-            (None, Some(key)) => Client::new(self.url.clone(), key, None),
+            (None, Some(key)) => Client::new(self.api.clone(), key, None),
             _ => self.as_operator(),
         }
     }
@@ -52,7 +53,7 @@ impl Connection {
     /// A client that shows the operator's key if there is one.
     pub fn as_operator(&self) -> anyhow::Result<Client> {
         let key = given(&self.operator_key).or(given(&self.key)).ok_or(Failure::NoKey)?;
-        Client::new(self.url.clone(), key, given(&self.org))
+        Client::new(self.api.clone(), key, given(&self.org))
     }
 }
 
@@ -92,7 +93,9 @@ impl Client {
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop_if_empty().push("v1").extend(path.iter().map(|segment| segment.trim()));
         }
-        Request { client: self, builder: self.http.request(method, url) }
+        // Such a segment would drop out of the path, and so lead to another route.
+        let lacks_an_id = path.iter().any(|segment| matches!(segment.trim(), "" | "." | ".."));
+        Request { client: self, builder: self.http.request(method, url), lacks_an_id }
     }
 
     pub async fn get(&self, path: &[&str]) -> Result<Answer, Failure> {
@@ -144,6 +147,7 @@ pub struct Page {
 pub struct Request<'a> {
     client: &'a Client,
     builder: RequestBuilder,
+    lacks_an_id: bool,
 }
 
 impl Request<'_> {
@@ -160,6 +164,9 @@ impl Request<'_> {
     }
 
     pub async fn send(self) -> Result<Answer, Failure> {
+        if self.lacks_an_id {
+            return Err(Failure::BadInput("an id or name is empty, or only dots".to_owned()));
+        }
         let failed = |error: reqwest::Error| {
             let cause = failure::root_cause(&error);
             if error.is_builder() {
@@ -172,11 +179,13 @@ impl Request<'_> {
         let status = response.status();
         let retry_after =
             response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
+        let hint = response.headers().get("x-error-hint").and_then(|value| value.to_str().ok());
+        let hint = hint.map(|hint| format!(": {hint}")).unwrap_or_default();
         let body = response.text().await.map_err(failed)?;
         if status.is_success() {
             return Ok(Answer(body));
         }
-        let message = failure::explain(status, &body);
+        let message = failure::explain(status, &body) + &hint;
         Err(Failure::Refused { status, message, retry_after: retry_after.map(Duration::from_secs) })
     }
 }
@@ -187,7 +196,7 @@ pub struct Answer(pub String);
 impl Answer {
     pub fn parse<T: DeserializeOwned>(&self) -> anyhow::Result<T> {
         serde_json::from_str(&self.0)
-            .context("the answer is not Cablegram's; is --url or CABLEGRAM_URL right?")
+            .context("the answer is not Cablegram's; is --api or CABLEGRAM_URL right?")
     }
 }
 

@@ -22,7 +22,7 @@ pub enum Failure {
     )]
     NoKey,
     #[error(
-        "no answer from the API at {url} ({cause}); is it running, and is --url or CABLEGRAM_URL right?"
+        "no answer from the API at {url} ({cause}); is it running, and is --api or CABLEGRAM_URL right?"
     )]
     Unreachable { url: String, cause: String },
     #[error("{message}")]
@@ -114,12 +114,15 @@ impl FieldError {
 /// Puts an error answer of the API into words.
 pub fn explain(status: StatusCode, body: &str) -> String {
     match serde_json::from_str::<ErrorBody>(body).map(|body| body.detail) {
+        Ok(Detail::Coded { code, .. }) if code == "org_required" => {
+            format!("with the operator key, name an org by --org or CABLEGRAM_ORG ({code})")
+        }
         Ok(Detail::Coded { code, message }) => format!("{message} ({code})"),
         Ok(Detail::Fields(fields)) => {
             fields.iter().map(FieldError::describe).collect::<Vec<_>>().join("; ")
         }
         Err(_) => format!(
-            "the server answered {status}, and not as Cablegram does; is --url or CABLEGRAM_URL right?"
+            "the server answered {status}, and not as Cablegram does; is --api or CABLEGRAM_URL right?"
         ),
     }
 }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use chrono::{DateTime, Utc};
+
 use crate::{
     id::{AttemptId, DeliveryId, EventId, OrgId, WebhookId},
     status::{AttemptStatus, DeliveryStatus, ErrorKind},
@@ -115,6 +117,11 @@ pub struct Attempt {
 }
 
 impl Attempt {
+    /// A pulled attempt gets its id only when it is acknowledged.
+    pub fn started_at(&self) -> DateTime<Utc> {
+        self.id.created_at() - if self.pulled { self.duration } else { Duration::ZERO }
+    }
+
     /// The attempt that closes a delivery whose webhook was disabled or archived.
     pub fn skipped(claim: Claim) -> Self {
         let ending =

@@ -47,7 +47,7 @@ pub async fn record(store: &Store, attempts: &[Attempt]) -> Result<usize> {
                 &column(attempts, |attempt| attempt.claim.webhook_id),
                 &column(attempts, |attempt| attempt.claim.event_id),
                 &column(attempts, |attempt| attempt.id),
-                &column(attempts, |attempt| attempt.id.created_at()),
+                &column(attempts, Attempt::started_at),
                 &column(attempts, |attempt| attempt.outcome.status()),
                 &column(attempts, |attempt| attempt.outcome.succeeded()),
                 &column(attempts, |attempt| attempt.pulled),

@@ -10,7 +10,7 @@ use cablegram_core::event::Payload;
 use cablegram_store::{Store, catalog};
 use parking_lot::Mutex;
 
-pub use self::names::{is_valid_name, is_wildcard};
+pub use self::names::is_valid_name;
 pub use self::schema::Schema;
 use crate::error::{ApiError, ApiResult};
 use crate::versions::VersionWatch;
@@ -22,8 +22,13 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    pub fn contains(&self, event_type: &str) -> bool {
-        self.types.contains_key(event_type)
+    /// Whether a webhook may subscribe to this. A wildcard may be for types yet to come.
+    pub fn admits(&self, subscription: &str) -> bool {
+        if names::is_wildcard(subscription) {
+            names::miscased(subscription, self.types.keys().map(String::as_str)).is_none()
+        } else {
+            self.types.contains_key(subscription)
+        }
     }
 
     /// Refuses a type that is not listed, and data that breaks the type's schema.

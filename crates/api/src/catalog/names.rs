@@ -17,6 +17,14 @@ pub fn is_wildcard(subscription: &str) -> bool {
     subscription == "*" || subscription.strip_suffix(".*").is_some_and(is_valid_name)
 }
 
+/// The wildcard that was meant, if this one matches some type only when case is ignored.
+pub fn miscased<'a>(wildcard: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
+    let prefix = wildcard.strip_suffix('*')?;
+    let starts = known.filter_map(|name| name.get(..prefix.len()));
+    let alike: Vec<_> = starts.filter(|start| start.eq_ignore_ascii_case(prefix)).collect();
+    alike.first().filter(|_| !alike.contains(&prefix)).map(|start| format!("{start}*"))
+}
+
 pub fn unsupported<'a>(unknown: &[&str], known: impl Iterator<Item = &'a str> + Clone) -> ApiError {
     let listed = unknown.iter().take(MAX_LISTED);
     let listed: Vec<_> = listed.map(|name| &name[..name.floor_char_boundary(MAX_LENGTH)]).collect();
@@ -24,7 +32,10 @@ pub fn unsupported<'a>(unknown: &[&str], known: impl Iterator<Item = &'a str> + 
     if unknown.len() > listed.len() {
         message += &format!(" and {} more", unknown.len() - listed.len());
     }
-    let meant: Vec<_> = listed.iter().filter_map(|name| nearest(name, known.clone())).collect();
+    let meant = |name: &&str| {
+        miscased(name, known.clone()).or_else(|| nearest(name, known.clone()).map(String::from))
+    };
+    let meant: Vec<_> = listed.iter().filter_map(meant).collect();
     if !meant.is_empty() {
         message += &format!(". Did you mean {}?", meant.join(", "));
     }

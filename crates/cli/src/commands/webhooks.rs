@@ -52,8 +52,8 @@ pub enum Command {
 pub struct NewWebhook {
     /// The URL to POST to
     #[arg(required_unless_present = "pull", conflicts_with = "pull")]
-    #[serde(rename = "url", skip_serializing_if = "Option::is_none")]
-    endpoint: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    url: Option<String>,
     /// Let the receiver fetch its events, in place of a URL
     #[arg(long)]
     pull: bool,
@@ -68,9 +68,8 @@ pub struct NewWebhook {
 #[derive(clap::Args, Serialize)]
 pub struct Changes {
     /// A new URL to POST to
-    #[arg(long, value_name = "URL")]
-    #[serde(rename = "url")]
-    endpoint: Option<String>,
+    #[arg(long)]
+    url: Option<String>,
     /// Event types, or patterns such as 'Vendor.*' and '*'
     #[arg(long, value_delimiter = ',', value_parser = input::trimmed)]
     events: Option<Vec<String>>,

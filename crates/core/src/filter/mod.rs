@@ -37,6 +37,10 @@ pub enum FilterError {
          $startsWith, $endsWith, $exist, $and, $or and $not"
     )]
     UnknownOperator(String),
+    #[error(
+        "a request's body has no field {0:?}; to match the event's data, write {{\"data\": {{{0:?}: …}}}}"
+    )]
+    NotInEnvelope(String),
     #[error("{operator} takes {expected}")]
     Operand { operator: String, expected: &'static str },
 }
@@ -47,6 +51,15 @@ pub struct Filter(Pattern);
 impl Filter {
     pub fn parse(json: &str) -> Result<Self, FilterError> {
         parse::filter(json).map(Self)
+    }
+
+    /// Also refuses a field that no envelope has, as when `data` is forgotten.
+    pub fn parse_for_envelope(json: &str) -> Result<Self, FilterError> {
+        let filter = Self::parse(json)?;
+        match filter.0.field_outside(&["event_id", "event_type", "occurred_at", "data"]) {
+            Some(name) => Err(FilterError::NotInEnvelope(name.chars().take(40).collect())),
+            None => Ok(filter),
+        }
     }
 
     /// Whether this is `{}`, which lets everything through.

@@ -36,6 +36,21 @@ pub(super) enum Literal {
 }
 
 impl Pattern {
+    /// A field that this looks for at its top level, other than those `known`.
+    pub(super) fn field_outside(&self, known: &[&str]) -> Option<String> {
+        match self {
+            Self::All(patterns) | Self::Any(patterns) => {
+                patterns.iter().find_map(|pattern| pattern.field_outside(known))
+            }
+            Self::Not(pattern) => pattern.field_outside(known),
+            Self::Fields(fields) => fields
+                .iter()
+                .map(|(name, _)| String::from_utf8_lossy(&name.0).into_owned())
+                .find(|name| !known.contains(&name.as_str())),
+            _ => None,
+        }
+    }
+
     /// `document` is `None` for a missing field.
     pub(super) fn matches(&self, document: Option<&Document>) -> bool {
         match self {

@@ -25,6 +25,8 @@ async fn controls_are_saved_kept_by_null_and_cleared_by_empty_values() {
         ("headers", json!({"Transfer-Encoding": "chunked"})),
         ("filter", json!({"data": {"n": {"$regex": "a"}}})),
         ("filter", json!([1])),
+        ("filter", json!({"n": 1})),
+        ("filter", json!({"$or": [{"event_type": "a"}, {"$not": {"n": 1}}]})),
         ("rate_limit", json!(-1)),
     ] {
         let answer = org.patch(&webhook.path(""), json!({field: value})).await;
@@ -51,6 +53,10 @@ async fn wildcards_and_filters_choose_the_deliveries() {
     let subscribe = async |fields| org.webhook_with(with(json!({"url": NOWHERE}), fields)).await.id;
     let all = subscribe(json!({"events": ["*", EVENT_TYPE]})).await;
     let vendors = subscribe(json!({"events": ["Vendor.*"]})).await;
+    subscribe(json!({"events": ["Planned.*"]})).await;
+    let miscased =
+        org.patch(&format!("/v1/webhooks/{vendors}"), json!({"events": ["vendor.*"]})).await;
+    assert_contains(&miscased.expect_error(422, "invalid_event_types"), "Did you mean Vendor.*?");
     let filter = json!({"data": {"id": {"$gte": 9_007_199_254_740_993_u64}, "tags": "urgent"}});
     let urgent = subscribe(json!({"filter": filter})).await;
     app.add_event_type("Vendor.Added.Later").await;

@@ -4,7 +4,7 @@ use cablegram_e2e::*;
 use hyper::HeaderMap;
 use hyper::header::HeaderName;
 
-use crate::{app_retrying, of_attempts, sorted};
+use crate::{app_retrying, now, of_attempts, sorted};
 
 async fn pull(org: &Org, webhook: &Webhook, options: Value) -> Vec<Value> {
     org.post(&webhook.path("/pull"), options).await.expect(200)["data"].as_array().unwrap().clone()
@@ -136,4 +136,19 @@ async fn a_webhook_that_nobody_pulls_is_disabled() {
     let webhook = org.webhook_with(json!({"pull": true})).await;
 
     assert_eq!(webhook.wait_for("enabled", false).await["disabled_reason"], "failing");
+}
+
+#[tokio::test]
+async fn a_pulled_attempt_is_dated_from_its_pull() {
+    let app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    let webhook = org.webhook_with(json!({"pull": true})).await;
+    org.publish(json!({})).await;
+    let message = pull_one(&org, &webhook).await;
+    let earlier = "UPDATE queue SET lease_until = lease_until - interval '20 seconds'";
+    app.env.sql().await.execute(earlier, &[]).await.unwrap();
+
+    ack(&org, &webhook, &message, 200).await;
+
+    assert!(webhook.attempts().await[0]["attempted_at"].as_u64().unwrap() <= now() - 19);
 }

@@ -17,7 +17,6 @@ use tokio::time::timeout;
 use super::sealing::seal;
 use crate::actions::text::check_text;
 use crate::app::App;
-use crate::catalog::is_wildcard;
 use crate::error::{ApiError, ApiResult, Code, Fault, Location};
 
 const MAX_RATE_LIMIT: u32 = 1_000_000;
@@ -72,7 +71,7 @@ impl WebhookChanges {
             check_events(app, events, self.uncataloged_events).await?;
         }
         check_text("description", self.description.as_deref().unwrap_or_default())?;
-        let filter = self.filter.as_deref().map(Filter::parse).transpose();
+        let filter = self.filter.as_deref().map(Filter::parse_for_envelope).transpose();
         let filter = filter.map_err(|error| ApiError::bad_field("filter", error))?;
         let headers = self.headers.take().map(|it| CustomHeaders::parse(it, &app.settings.brand));
         let headers = headers.transpose().map_err(|error| ApiError::bad_field("headers", error))?;
@@ -164,9 +163,9 @@ async fn check_url(app: &App, text: &str) -> ApiResult<WebhookUrl> {
 
 async fn check_events(app: &App, events: &[String], uncataloged: &[&str]) -> ApiResult<()> {
     let named = events.iter().map(String::as_str);
-    let named = named.filter(|entry| !is_wildcard(entry) && !uncataloged.contains(entry));
+    let named = named.filter(|entry| !uncataloged.contains(entry));
     let checked = app.catalog.consult(|catalog| {
-        let unknown: Vec<_> = named.clone().filter(|name| !catalog.contains(name)).collect();
+        let unknown: Vec<_> = named.clone().filter(|name| !catalog.admits(name)).collect();
         if unknown.is_empty() { Ok(()) } else { Err(catalog.unsupported(&unknown)) }
     });
     checked.await

@@ -68,6 +68,11 @@ pub fn parse<'a>(
     if faults.is_empty() {
         return Ok(lines);
     }
+    if faults.len() > 1 && serde_json::from_str::<&RawValue>(text).is_ok() {
+        return Err(Failure::BadInput(
+            "this is one JSON value over several lines, but each line must be one object; `jq -c .` converts it".to_owned(),
+        ));
+    }
     let unlisted = faults.len().saturating_sub(MOST_FAULTS_LISTED);
     faults.truncate(MOST_FAULTS_LISTED);
     faults.extend((unlisted > 0).then(|| format!("and {unlisted} more")));
@@ -145,6 +150,12 @@ mod tests {
         let event = &parse(line, None, "f").unwrap()[0].event;
         assert_eq!(event.data.get(), r#"{"z": 1.10,"n":1e999}"#);
         assert_eq!(event.idempotency_key.as_deref(), Some("mine"));
+    }
+
+    #[test]
+    fn an_indented_event_gets_one_piece_of_advice() {
+        let advice = parse("{\n  \"a\": 1\n}\n", Some("A"), "f").err().unwrap().to_string();
+        assert!(advice.ends_with("`jq -c .` converts it"), "{advice}");
     }
 
     #[test]

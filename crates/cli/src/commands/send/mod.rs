@@ -88,7 +88,7 @@ pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<
         lines::parse(&text, args.event_type.as_deref(), &run).context("nothing was sent")?;
     let accepted = upload::publish(client, &lines).await?;
     let sentence = format!(
-        "Accepted: {} events, {} deliveries. Lines that an earlier run sent were not sent again.",
+        "Events: {}. Deliveries: {}. Any that an earlier run sent are counted, but not sent again.",
         accepted.events, accepted.deliveries
     );
     output.done(

@@ -91,7 +91,7 @@ async fn users_text_cannot_drive_the_terminal() {
 #[tokio::test]
 async fn a_missing_key_and_a_missing_api_say_what_to_set() {
     let url = format!("127.0.0.1:{}", free_port().unwrap());
-    let list = ["webhooks", "list", "--url", &url];
+    let list = ["webhooks", "list", "--api", &url];
     assert_fails(&run(command("cablegram").args(list)).await, 3, "CABLEGRAM_API_KEY");
     assert_fails(
         &run(command("cablegram").args(list).args(["--key", "k"])).await,

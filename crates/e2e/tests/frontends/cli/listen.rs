@@ -11,7 +11,7 @@ async fn events_are_forwarded_signed_through_an_outage_until_ctrl_c() {
     let (org, receiver) = (app.org().await, Receiver::sequence([500, 204]).await);
     let network = Proxy::to(app.url().replace("http://", "")).await;
     let line = format!(
-        "listen --forward-to {} --events Vendor.* --url {}",
+        "listen --forward-to {} --events Vendor.* --api {}",
         receiver.url(),
         network.address()
     );

@@ -51,6 +51,10 @@ async fn every_control_is_set_used_and_cleared() {
         .unwrap();
     assert!(verifier.verify(&request.body, &request.headers).is_err());
 
+    let with_password = format!("webhooks update {id} --url https://a:b@127.0.0.1/");
+    assert_fails(&shell.run(&with_password).await, 2, "user name or password");
+    assert_fails(&shell.run("webhooks get ␣").await, 2, "is empty");
+
     shell.text(&format!("webhooks archive {id}")).await;
     assert_fails(&shell.run(&format!("webhooks get {id}")).await, 4, "webhook_not_found");
     assert_fails(
