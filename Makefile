@@ -18,7 +18,7 @@ lint: tools ## Check formatting, and run the linters
 	scripts/lint.sh
 
 bench: servers ## Measure a release build (ARGS=--help)
-	cargo build --locked --release --workspace --bins
+	cargo build --locked --release --workspace --bin cablegram-api --bin cablegram-dispatcher --bin cablegram-bench
 	$(TARGET)/release/cablegram-bench $(ARGS)
 
 soak: servers ## Publish through a random mix of faults, and count the losses (ARGS=--help)

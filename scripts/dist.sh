@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-cargo build --locked --release --workspace --bins
+cargo build --locked --release --workspace --bin cablegram --bin cablegram-api --bin cablegram-dispatcher
 release=${CARGO_TARGET_DIR:-target}/release
 version=$("$release/cablegram" --version | cut -d ' ' -f 2)
 name=cablegram-$version-$(rustc --print host-tuple)

@@ -49,6 +49,8 @@ pub async fn serve(service: Service) -> Result<()> {
     })
     .keep_alive(KEEP_ALIVE)
     .client_request_timeout(HEAD_TIMEOUT)
+    // Or the long poll of a client that has left would lease the next deliveries.
+    .h1_allow_half_closed(false)
     .tcp_nodelay(true)
     .backlog(BACKLOG)
     .shutdown_signal(service.shutdown.clone().cancelled_owned())

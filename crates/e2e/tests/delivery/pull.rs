@@ -3,6 +3,8 @@
 use cablegram_e2e::*;
 use hyper::HeaderMap;
 use hyper::header::HeaderName;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 
 use crate::{app_retrying, now, of_attempts, sorted};
 
@@ -151,4 +153,25 @@ async fn a_pulled_attempt_is_dated_from_its_pull() {
     ack(&org, &webhook, &message, 200).await;
 
     assert!(webhook.attempts().await[0]["attempted_at"].as_u64().unwrap() <= now() - 19);
+}
+
+#[tokio::test]
+async fn a_pull_ends_when_its_client_leaves() {
+    let mut app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    let webhook = org.webhook_with(json!({"pull": true})).await;
+    let (path, key, body) = (webhook.path("/pull"), &org.key, r#"{"wait":20}"#);
+    let request = format!(
+        "POST {path} HTTP/1.1\r\nHost: api\r\nAuthorization: Bearer {key}\r\nContent-Length: 11\r\n\r\n{body}"
+    );
+    let mut client = TcpStream::connect(app.api.address("api").await).await.unwrap();
+    client.write_all(request.as_bytes()).await.unwrap();
+
+    client.shutdown().await.unwrap();
+
+    let mut answer = String::new();
+    client.read_to_string(&mut answer).await.unwrap();
+    assert_eq!(answer, "");
+    let event = org.publish(json!({})).await;
+    assert_eq!(event_id(&pull(&org, &webhook, json!({"wait": 0})).await[0]), event);
 }
