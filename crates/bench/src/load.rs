@@ -21,8 +21,8 @@ const OVERTIME: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy)]
 pub enum Pace {
-    /// Each connection publishes again as soon as it is answered, unless this many deliveries are
-    /// still on their way. Without that bound, a run would mostly measure the draining of a queue.
+    /// Each connection publishes again as soon as it is answered. Once this many deliveries are on
+    /// their way, all pause until half have arrived, or a run would mostly measure a queue draining.
     Full { max_lead: u64 },
     /// Events fall due on a fixed timetable, however slow the answers are (an open loop).
     PerSecond(u32),
@@ -52,6 +52,7 @@ struct Timetable {
     start: Instant,
     end: Instant,
     taken: Cell<u32>,
+    paused: Cell<bool>,
 }
 
 impl Load {
@@ -63,7 +64,8 @@ impl Load {
         }
         let start = Instant::now();
         let end = start + duration;
-        let timetable = Rc::new(Timetable { pace, start, end, taken: Cell::new(0) });
+        let timetable =
+            Rc::new(Timetable { pace, start, end, taken: Cell::new(0), paused: Cell::new(false) });
         let mut connections = JoinSet::new();
         for wire in wires {
             connections.spawn_local(self.clone().publish_on(wire, timetable.clone()));
@@ -100,11 +102,17 @@ impl Load {
 }
 
 impl Timetable {
+    fn is_paused(&self, lead: u64, max_lead: u64) -> bool {
+        self.paused.update(|paused| lead >= max_lead || (paused && lead > max_lead / 2));
+        self.paused.get()
+    }
+
     /// Waits until one more event is to be published, and tells when it was due.
     async fn next_turn(&self, ledger: &RefCell<Ledger>) -> Option<Instant> {
         match self.pace {
             Pace::Full { max_lead } => {
-                while ledger.borrow().awaited >= max_lead && Instant::now() < self.end {
+                while self.is_paused(ledger.borrow().awaited, max_lead) && Instant::now() < self.end
+                {
                     sleep(PAUSE).await;
                 }
                 Some(Instant::now()).filter(|now| *now < self.end)

@@ -39,7 +39,7 @@ pub struct Options {
     #[arg(long, value_name = "DIR", default_value = "target/bench")]
     pub out: PathBuf,
 
-    /// At full rate, publishing pauses while this many deliveries are on their way
+    /// At full rate, publishing pauses once this many deliveries are on their way
     #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = value_parser!(u64).range(1..))]
     pub max_lead: u64,
 

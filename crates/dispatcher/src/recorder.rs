@@ -20,7 +20,7 @@ use tokio::{
 use crate::scheduler::{Signal, Signals};
 
 /// How long results gather. Only history waits for this, not a receiver.
-const LINGER: Duration = Duration::from_millis(25);
+const LINGER: Duration = Duration::from_millis(50);
 const MAX_BATCH: usize = 1000;
 /// With this many results unrecorded, nothing more is claimed.
 const MAX_HELD: usize = 8000;

@@ -21,7 +21,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use crate::{
     Context,
     claim::{self, Batch, Haul},
-    lanes::{Capacity, Held, Lane, Load, Standing},
+    lanes::{Capacity, Held, Lane, Load, Sent, Standing},
     recorder::Recorder,
     send::{self, Target},
 };
@@ -40,12 +40,7 @@ pub enum Signal {
     Swept(Vec<Waiting>),
     Claimed(Batch, Haul),
     Loaded(Vec<Target>),
-    Sent {
-        attempt: Attempt,
-        standing: Standing,
-        load: Load,
-        target: Arc<Target>,
-    },
+    Sent(Sent),
     /// A batch of results is stored; these webhooks had a delivery waiting for that.
     Recorded(Vec<WebhookId>),
     /// Housekeeping has queued deliveries for this webhook.
@@ -135,12 +130,10 @@ impl Scheduler {
                     self.update(webhook, |lane, _| lane.note_backlog());
                 }
             }
-            Signal::Sent { attempt, standing, load, target } => {
-                self.capacity.give_back(standing, load);
-                self.update(target.webhook_id, |lane, now| {
-                    lane.finished(&attempt, load, target.revision, now)
-                });
-                self.recorder.record(attempt, target.ordered);
+            Signal::Sent(sent) => {
+                self.capacity.give_back(sent.standing, sent.load);
+                self.update(sent.target.webhook_id, |lane, now| lane.finished(&sent, now));
+                self.recorder.record(sent.attempt, sent.target.ordered);
             }
         }
     }
@@ -156,12 +149,19 @@ impl Scheduler {
         {
             let (context, signals) = (Arc::clone(&self.context), self.signals.clone());
             tokio::spawn(async move {
+                let queued_for = now.elapsed();
                 if let Some(slot) = held.not_before {
                     sleep_until(slot).await;
                 }
                 let attempt = send::attempt(&context, &target, &held.claimed).await;
                 let (standing, load) = (held.standing, held.load());
-                let _ = signals.send(Signal::Sent { attempt, standing, load, target });
+                let _ = signals.send(Signal::Sent(Sent {
+                    attempt,
+                    target,
+                    standing,
+                    load,
+                    queued_for,
+                }));
             });
         }
         get_in_line(&mut self.lines, webhook, lane, now);

@@ -5,7 +5,7 @@
 
 use std::{future::poll_fn, pin::pin, time::Duration};
 
-use deadpool_postgres::{Manager, Object, Pool, PoolError};
+use deadpool_postgres::{Manager, Object, Pool, PoolError, QueueMode};
 use tokio::{runtime::Handle, time::timeout};
 use tokio_postgres::{Client, Row};
 use tokio_postgres_rustls::MakeRustlsConnect;
@@ -34,6 +34,8 @@ impl Store {
         config.connect_timeout(timeout).keepalives_idle(Duration::from_secs(30));
         // Migrating takes two connections.
         let pool = Pool::builder(Manager::new(config, tls.clone())).max_size(pool_size.max(2));
+        // The connection used last has the warmest caches.
+        let pool = pool.queue_mode(QueueMode::Lifo);
         let pool = pool.build().map_err(|error| StoreError::BadUrl(error.to_string()))?;
         Ok(Self { pool, tls, timeout, driver: None })
     }

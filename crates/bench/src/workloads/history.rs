@@ -19,12 +19,13 @@ use crate::senders::client::Client;
 /// The history is spread over this many webhooks, the measured one among them.
 const WEBHOOKS: usize = 4;
 const READS_OF_EACH_LIST: usize = 7;
-const LISTS: [&str; 11] = [
+const LISTS: [&str; 12] = [
     "/v1/webhooks",
     "/v1/webhooks/{id}/deliveries",
     "/v1/events",
     "/v1/events?event_type=Order.Shipped",
     "/v1/events?webhook_id={id}",
+    "/v1/events?status=succeeded",
     "/v1/events?status=exhausted",
     "/v1/webhook-events",
     "/v1/deliveries",

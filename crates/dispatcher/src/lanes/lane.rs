@@ -44,6 +44,16 @@ impl Held {
     }
 }
 
+/// A request that has ended.
+pub struct Sent {
+    pub attempt: Attempt,
+    pub target: Arc<Target>,
+    pub standing: Standing,
+    pub load: Load,
+    /// How long it waited for the dispatcher's thread before it began.
+    pub queued_for: Duration,
+}
+
 pub struct Lane {
     webhook_id: WebhookId,
     target: Option<Arc<Target>>,
@@ -232,10 +242,12 @@ impl Lane {
         Some((held, Arc::clone(target)))
     }
 
-    pub fn finished(&mut self, attempt: &Attempt, load: Load, revision: i64, now: Instant) {
-        self.load -= load;
+    pub fn finished(&mut self, sent: &Sent, now: Instant) {
+        let Sent { attempt, target, .. } = sent;
+        self.load -= sent.load;
         self.urgent_in_flight = self.urgent_in_flight.saturating_sub(attempt.claim.urgent.into());
-        if revision >= self.window_since_revision {
+        if target.revision >= self.window_since_revision {
+            self.window.note_queueing(sent.queued_for);
             let started = now.checked_sub(attempt.duration).unwrap_or(now);
             self.window.observe(&attempt.outcome, started, now, self.in_flight);
             self.in_flight = self.in_flight.saturating_sub(1);

@@ -5,4 +5,4 @@ mod lane;
 mod window;
 
 pub use capacity::{Capacity, Load, Standing};
-pub use lane::{Held, Lane};
+pub use lane::{Held, Lane, Sent};

@@ -15,6 +15,8 @@ const INITIAL: f64 = 4.0;
 const TARGET_RATE: f64 = 2500.0;
 const NARROWEST_CEILING: f64 = 32.0;
 const WIDEST_CEILING: f64 = 512.0;
+/// About how often, in one request, a busy dispatcher keeps it waiting as long as it did at the start.
+const QUEUES_A_REQUEST: u32 = 8;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
@@ -29,6 +31,8 @@ pub struct Window {
     threshold: f64,
     /// A moving average over answers.
     latency: Option<Duration>,
+    /// The part of that spent waiting in this dispatcher, which more connections would only add to.
+    own_delay: Duration,
     /// When the window last shrank, or a pause began.
     backed_off_at: Option<Instant>,
     /// The latest result was a sign of overload.
@@ -43,6 +47,7 @@ impl Default for Window {
             size: INITIAL,
             threshold: WIDEST_CEILING,
             latency: None,
+            own_delay: Duration::ZERO,
             backed_off_at: None,
             overloaded: false,
             pauses: 0,
@@ -86,6 +91,11 @@ impl Window {
         }
     }
 
+    /// Learns how long a request waited for the dispatcher's thread before it began.
+    pub fn note_queueing(&mut self, waited: Duration) {
+        self.own_delay = (self.own_delay * 7 + waited * QUEUES_A_REQUEST) / 8;
+    }
+
     /// Learns from a request that began at `started`, one of `in_flight`.
     pub fn observe(&mut self, outcome: &Outcome, started: Instant, now: Instant, in_flight: usize) {
         match outcome {
@@ -106,9 +116,13 @@ impl Window {
         } else if in_flight * 2 >= self.size as usize {
             self.size += if self.size < self.threshold { 1.0 } else { 1.0 / self.size };
         }
+        let at_receiver = latency.saturating_sub(self.own_delay);
         let ceiling =
-            (latency.as_secs_f64() * TARGET_RATE).clamp(NARROWEST_CEILING, WIDEST_CEILING);
-        self.size = self.size.min(ceiling);
+            (at_receiver.as_secs_f64() * TARGET_RATE).clamp(NARROWEST_CEILING, WIDEST_CEILING);
+        if self.size > ceiling {
+            // By steps, so that one stall of the dispatcher does not undo a slow receiver's window.
+            self.size = (self.size - 2.0).max(ceiling);
+        }
         (self.latency, self.overloaded, self.pauses, self.paused_until) =
             (Some(latency), false, 0, None);
     }
@@ -159,6 +173,13 @@ mod tests {
             let mut trial = Trial::new();
             assert_eq!((0..1000).map(|_| trial.answer(500, millis)).last(), Some(ceiling));
         }
+    }
+
+    #[test]
+    fn it_does_not_grow_for_a_delay_that_is_the_dispatchers_own() {
+        let mut trial = Trial::new();
+        (0..100).for_each(|_| trial.0.note_queueing(Duration::from_millis(12)));
+        assert_eq!((0..1000).map(|_| trial.answer(200, 100)).last(), Some(32));
     }
 
     #[test]

@@ -51,6 +51,7 @@ impl Readiness {
 
 /// Sets the process up and runs `body` on a single-threaded runtime, where `spawn_local` works.
 pub fn run(kind: ServiceKind, body: impl AsyncFnOnce(Service) -> Result<()>) -> ExitCode {
+    process::decline_huge_pages();
     let settings = match kind.load_settings() {
         Ok(settings) => settings,
         Err(error) => {

@@ -1,4 +1,4 @@
-//! What a service asks of the operating system: signals and open files.
+//! What a service asks of the operating system: signals, open files and memory.
 
 use anyhow::Result;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -34,4 +34,10 @@ pub(super) fn raise_open_file_limit() {
     if let Err(error) = raised {
         tracing::warn!(%error, "cannot raise the limit on open files");
     }
+}
+
+/// With huge pages, the allocator holds twice the memory and is no faster.
+pub(super) fn decline_huge_pages() {
+    #[cfg(target_os = "linux")]
+    nix::sys::prctl::set_thp_disable(true).ok();
 }

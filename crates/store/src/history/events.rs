@@ -92,17 +92,19 @@ fn by_delivery(status: Option<DeliveryStatus>) -> String {
         }
         Some(_) => "d.ended_as = $6",
     };
-    // An event with several deliveries that match is listed at the last of them.
+    // An event with several deliveries that match is listed at the last of them. Without `coalesce`
+    // the planner expects too few matches to fill a page, and reads and sorts every candidate.
     format!(
         "SELECT {COLUMNS}, d.id AS position
          FROM delivery_states d JOIN events e ON e.org_id = $1 AND e.id = d.event_id
          WHERE d.org_id = $1 AND d.id >= $2 AND d.id < $3 AND {narrowing}
            AND ($4 IS NULL OR e.event_type = $4)
            AND ($5 IS NULL OR d.webhook_id = $5)
-           AND ($6 IS NULL OR d.status = $6)
-           AND ($5 IS NOT NULL OR NOT EXISTS (
-                   SELECT FROM delivery_states later
-                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = $6))
+           AND ($6 IS NULL OR coalesce(d.status = $6, false))
+           AND ($5 IS NOT NULL OR coalesce((
+                   SELECT false FROM delivery_states later
+                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = $6
+                   LIMIT 1), true))
          ORDER BY d.id DESC LIMIT $7"
     )
 }

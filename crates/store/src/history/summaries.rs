@@ -116,5 +116,6 @@ fn having(status: DeliveryStatus, pulled: Option<bool>) -> String {
         (DeliveryStatus::Succeeded, Some(false)) => format!("NOT {WAS_PULLED}"),
         (ending, _) => format!("d.ended_as = '{ending}'"),
     };
-    format!("{narrowing} AND d.status = '{status}'")
+    // `coalesce` is for the planner, as in the search of events.
+    format!("{narrowing} AND coalesce(d.status = '{status}', false)")
 }
