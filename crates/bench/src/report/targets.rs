@@ -68,7 +68,7 @@ impl Judge<'_> {
     }
 
     fn footprint(&mut self) {
-        for workload in [OneWebhook, FanOut, Sustained] {
+        for workload in [OneWebhook, FanOut, ManyOrgs, Https, Sustained] {
             self.ceiling(workload, names::TOTAL_MEMORY, 100.0);
         }
         for workload in [LargeEvents, BesideBacklog] {
