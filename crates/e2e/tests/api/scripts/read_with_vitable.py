@@ -28,9 +28,12 @@ events = list(api.list(limit=2))
 oldest = events[-1].created_at
 seen = {
     "ids": [event.id for event in events],
-    "events": {event.id: api.get(event.id).data.model_dump(mode="json") for event in events},
+    "events": {
+        event.id: api.get(event.id).data.model_dump(mode="json") for event in events
+    },
     "deliveries": {
-        event.id: api.list_deliveries(event.id).model_dump(mode="json")["data"] for event in events
+        event.id: api.list_deliveries(event.id).model_dump(mode="json")["data"]
+        for event in events
     },
     "named": ids(event_name="Case.queued"),
     "of_resource": ids(resource_type="case", resource_id="blocked"),

@@ -10,7 +10,16 @@ from webhook_co import (
     WebhookNotFoundError,
 )
 
-STATUSES = ["queued", "pending", "delivered", "forwarded", "failed", "dead", "blocked", "cancelled"]
+STATUSES = [
+    "queued",
+    "pending",
+    "delivered",
+    "forwarded",
+    "failed",
+    "dead",
+    "blocked",
+    "cancelled",
+]
 
 base_url, key = sys.argv[1:]
 api = WebhookClient(key, base_url=base_url).deliveries
@@ -32,11 +41,18 @@ def refusal(expected, call):
 deliveries = api.list(limit=2).collect()
 seen = {
     "ids": [delivery.id for delivery in deliveries],
-    "deliveries": {it.id: api.get(it.id).model_dump(mode="json", by_alias=True) for it in deliveries},
+    "deliveries": {
+        it.id: api.get(it.id).model_dump(mode="json", by_alias=True)
+        for it in deliveries
+    },
     "by_status": {status: ids(status=[status], limit=1) for status in STATUSES},
     "any_status": ids(status=STATUSES, limit=2),
-    "by_destination": {it.id: ids(destination_id=it.destination_id) for it in deliveries},
-    "by_subscription": {it.id: ids(subscription_id=it.destination_id) for it in deliveries},
+    "by_destination": {
+        it.id: ids(destination_id=it.destination_id) for it in deliveries
+    },
+    "by_subscription": {
+        it.id: ids(subscription_id=it.destination_id) for it in deliveries
+    },
     "not_found": refusal(WebhookNotFoundError, lambda: api.get(deliveries[0].event_id)),
     "bad_request": refusal(WebhookInvalidRequestError, lambda: ids(status=["lost"])),
     "unauthorized": refusal(WebhookAuthenticationError, stranger.list_page),

@@ -17,4 +17,8 @@ def verdicts(secret, headers, body, delay):
         ]
 
 
-print(json.dumps([verdicts(**request) for request in json.loads(Path(sys.argv[1]).read_bytes())]))
+print(
+    json.dumps(
+        [verdicts(**request) for request in json.loads(Path(sys.argv[1]).read_bytes())]
+    )
+)
