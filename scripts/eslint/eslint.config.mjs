@@ -1,9 +1,11 @@
-// ESLint's recommended rules: the snippets run in Node, all else in a browser.
+// ESLint's recommended rules: the portal's script runs in a browser, all else in Node.
 import js from "@eslint/js";
 import globals from "globals";
 
+const browser = ["crates/api/**/*.js"];
+
 export default [
   js.configs.recommended,
-  { files: ["docs/**/*.js"], languageOptions: { sourceType: "commonjs", globals: globals.node } },
-  { files: ["crates/**/*.js"], languageOptions: { globals: globals.browser } },
+  { files: browser, languageOptions: { globals: globals.browser } },
+  { ignores: browser, languageOptions: { sourceType: "commonjs", globals: globals.node } },
 ];
