@@ -50,7 +50,7 @@ async fn the_window_grows_for_a_slow_but_healthy_receiver() {
     let app = App::builder().set("ATTEMPT_TIMEOUT", "5m").start().await;
     let org = app.org().await;
     let receiver = Receiver::scripted(|request| match request.index {
-        ..400 => Reply::ok().after(Duration::from_millis(200)),
+        ..400 => Reply::ok().after(Duration::from_secs(1)),
         _ => Reply::ok().held(),
     })
     .await;

@@ -90,7 +90,7 @@ async fn requests_in_flight_do_not_hold_a_recovery_up() {
     // The slow answers widen the window, which then has room for all that hang.
     let receiver = Receiver::scripted(|request| match request.index {
         300..360 => Reply::ok().held(),
-        _ => Reply::ok().after(Duration::from_millis(200)),
+        _ => Reply::ok().after(Duration::from_secs(1)),
     })
     .await;
     let webhook = org.webhook(&receiver.url()).await;

@@ -55,7 +55,7 @@ impl Instruments {
             attempts: counter("attempts", "Attempts made, by outcome"),
             attempt_duration: timer("attempt_duration_seconds", "Time an attempt took"),
             delivery_lag: timer("delivery_lag_seconds", "Time from due to the attempt's start"),
-            in_flight: gauge("attempts_in_flight", "Requests waiting on receivers"),
+            in_flight: gauge("attempts_in_flight", "Deliveries claimed and not yet answered"),
             paused_lanes: gauge("paused_lanes", "Webhooks whose circuit breaker is open"),
             late_results: counter("late_results", "Results that came after their lease was lost"),
             backlog_due: gauge("backlog_due", "Deliveries that are due"),
