@@ -11,6 +11,9 @@ pub struct Envelope {
 }
 
 impl Envelope {
+    /// The keys of a body.
+    pub const FIELDS: [&str; 4] = ["event_id", "event_type", "occurred_at", "data"];
+
     /// `data` is JSON, and is copied in untouched.
     pub fn new(
         event_id: String,

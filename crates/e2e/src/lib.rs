@@ -25,6 +25,7 @@ mod receiver;
 mod servers;
 mod service;
 mod task;
+mod values;
 mod wait;
 
 pub use app::{App, AppBuilder, CATALOG};
@@ -38,6 +39,7 @@ pub use proxy::Proxy;
 pub use receiver::{RawSocket, Received, Receiver, Reply};
 pub use servers::Servers;
 pub use service::{Program, Service};
+pub use values::{merged, text};
 pub use wait::{PATIENCE, eventually, eventually_within, until};
 
 pub use cablegram_localstack::free_port;

@@ -5,7 +5,7 @@ use std::ops::Deref;
 use serde_json::{Value, json};
 
 use crate::wait::poll;
-use crate::{Client, PATIENCE};
+use crate::{Client, PATIENCE, merged};
 
 /// What webhooks subscribe to and events are, unless a test says otherwise.
 pub const EVENT_TYPE: &str = "Vendor.Created";
@@ -165,9 +165,4 @@ impl Webhook {
 
 fn event_id(answer: &Value) -> String {
     answer["event_id"].as_str().unwrap().to_owned()
-}
-
-fn merged(mut defaults: Value, fields: Value) -> Value {
-    defaults.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
-    defaults
 }

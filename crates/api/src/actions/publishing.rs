@@ -13,6 +13,10 @@ use crate::app::App;
 use crate::error::{ApiError, ApiResult, Code, Fault, Location};
 use crate::publisher::PublishError;
 
+/// What a test sends unless it is told otherwise.
+pub const TEST_TYPE: &str = "webhook.test";
+pub const TEST_DATA: &str = r#"{"test":true}"#;
+
 const FURTHEST_SCHEDULE: TimeDelta = TimeDelta::days(30);
 
 /// Names the event that an error is about, given its index.

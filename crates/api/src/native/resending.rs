@@ -6,8 +6,7 @@ use cablegram_core::id::{DeliveryId, RecoveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_store::history::deliveries::DeliveryRef;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
-use serde_json::value::{RawValue, to_raw_value};
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use crate::access::Caller;
@@ -102,9 +101,9 @@ async fn test_webhook(
 ) -> ApiResult<Json<QueuedTest>> {
     let webhook = webhook_id(&request)?;
     let TestRequest { event_type, payload } = body.parse()?;
-    let payload = payload.map_or_else(|| to_raw_value(&json!({"test": true})), Ok);
+    let payload = payload.map_or_else(|| RawValue::from_string(publishing::TEST_DATA.into()), Ok);
     let data = publishing::payload("payload", &payload.map_err(ApiError::internal)?)?;
-    let event_type = event_type.as_deref().unwrap_or("webhook.test");
+    let event_type = event_type.as_deref().unwrap_or(publishing::TEST_TYPE);
     let receipt = publishing::send_test(&app, &caller, webhook, event_type, data).await?;
     Ok(Json(QueuedTest {
         event_id: receipt.event_id.spelled(true),

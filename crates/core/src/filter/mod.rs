@@ -16,6 +16,8 @@ mod pattern;
 pub use document::Document;
 use pattern::Pattern;
 
+use crate::envelope::Envelope;
+
 pub const MAX_BYTES: usize = 8192;
 pub const MAX_DEPTH: usize = 12;
 pub const MAX_VALUES: usize = 256;
@@ -56,7 +58,7 @@ impl Filter {
     /// Also refuses a field that no envelope has, as when `data` is forgotten.
     pub fn parse_for_envelope(json: &str) -> Result<Self, FilterError> {
         let filter = Self::parse(json)?;
-        match filter.0.field_outside(&["event_id", "event_type", "occurred_at", "data"]) {
+        match filter.0.field_outside(&Envelope::FIELDS) {
             Some(name) => Err(FilterError::NotInEnvelope(name.chars().take(40).collect())),
             None => Ok(filter),
         }

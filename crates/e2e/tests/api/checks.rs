@@ -6,11 +6,6 @@ use chrono::{DateTime, Utc};
 use crate::setup::now;
 
 #[track_caller]
-pub fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
-}
-
-#[track_caller]
 pub fn items(value: &Value) -> &[Value] {
     value.as_array().unwrap_or_else(|| panic!("{value} is not an array"))
 }

@@ -10,9 +10,9 @@ async fn controls_are_saved_kept_by_null_and_cleared_by_empty_values() {
     let org = app.org().await;
     let controls = json!({"filter": {"data": {"n": 1}}, "ordered": true, "rate_limit": 5});
     let headers = json!({"url": NOWHERE, "headers": {"AUTHORIZATION": "Bearer hunter2"}});
-    let webhook = org.webhook_with(with(controls.clone(), headers)).await;
+    let webhook = org.webhook_with(merged(controls.clone(), headers)).await;
 
-    let saved = with(controls, json!({"headers": {"AUTHORIZATION": "********"}, "pull": false}));
+    let saved = merged(controls, json!({"headers": {"AUTHORIZATION": "********"}, "pull": false}));
     assert_has(&webhook.read().await, saved.clone());
     let nulls = json!({"filter": null, "headers": null, "ordered": null, "rate_limit": null});
     assert_has(&webhook.update(nulls).await, saved.clone());
@@ -50,7 +50,8 @@ async fn controls_are_saved_kept_by_null_and_cleared_by_empty_values() {
 async fn wildcards_and_filters_choose_the_deliveries() {
     let app = api_alone().await;
     let org = app.org().await;
-    let subscribe = async |fields| org.webhook_with(with(json!({"url": NOWHERE}), fields)).await.id;
+    let subscribe =
+        async |fields| org.webhook_with(merged(json!({"url": NOWHERE}), fields)).await.id;
     let all = subscribe(json!({"events": ["*", EVENT_TYPE]})).await;
     let vendors = subscribe(json!({"events": ["Vendor.*"]})).await;
     subscribe(json!({"events": ["Planned.*"]})).await;
@@ -88,7 +89,7 @@ async fn an_event_can_be_scheduled_up_to_thirty_days_ahead() {
     let id = org.publish_with(json!({"deliver_at": time})).await;
     assert_has(&org.delivery(&id).await, json!({"status": "queued", "next_attempt_at": time}));
 
-    let too_late = with(event(json!({})), json!({"deliver_at": now() + 31 * DAY}));
+    let too_late = merged(event(json!({})), json!({"deliver_at": now() + 31 * DAY}));
     let answer = org.post("/v1/events", too_late).await;
     assert_contains(&answer.expect_invalid(json!(["body", "deliver_at"])), "30 days");
 }

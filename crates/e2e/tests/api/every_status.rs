@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cablegram_e2e::*;
 
-use crate::{checks::*, setup::*};
+use crate::setup::*;
 
 pub struct EveryStatus {
     pub org: Org,
@@ -61,17 +61,17 @@ async fn arrange(app: &App, org: &Org, receiver: &Receiver, name: &str) -> Case 
         "pulled" => json!({"pull": true}),
         _ => json!({"url": format!("{}/{name}", receiver.url_as(&host))}),
     };
-    let webhook = org.webhook_with(with(place, json!({"events": [event_type]}))).await;
+    let webhook = org.webhook_with(merged(place, json!({"events": [event_type]}))).await;
 
     let fields = json!({"event_type": event_type, "resource_type": "case", "resource_id": name});
     let event = match name {
         "failed" => webhook.test(json!({})).await,
         "queued" | "cancelled" => {
-            org.publish_with(with(fields, json!({"deliver_at": now() + 3600}))).await
+            org.publish_with(merged(fields, json!({"deliver_at": now() + 3600}))).await
         }
         "blocked" => {
             app.env.dns.point(&host, &["127.0.0.2"]);
-            org.publish_with(with(fields, json!({"webhook_id": webhook.id}))).await
+            org.publish_with(merged(fields, json!({"webhook_id": webhook.id}))).await
         }
         _ => org.publish_with(fields).await,
     };

@@ -10,7 +10,7 @@ fn publish(client: &Client, key: &str, body: Value) -> Request {
 }
 
 fn keyed(key: &str, n: usize) -> Value {
-    with(event(json!({"n": n})), json!({"idempotency_key": key}))
+    merged(event(json!({"n": n})), json!({"idempotency_key": key}))
 }
 
 #[tokio::test]
@@ -30,7 +30,7 @@ async fn a_repeat_gets_the_first_answer_and_anything_else_409() {
         json!({"resource_id": "v_1"}),
         json!({"occurred_at": 1_747_400_000}),
     ] {
-        let changed = publish(&org, "k", with(body.clone(), change));
+        let changed = publish(&org, "k", merged(body.clone(), change));
         changed.await.expect_error(409, "idempotency_conflict");
     }
     let respaced = format!(r#"{{"event_type":"{EVENT_TYPE}","data":{{"n": 1}}}}"#);

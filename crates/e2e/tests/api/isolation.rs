@@ -16,7 +16,7 @@ async fn another_orgs_ids_lead_nowhere() {
     let before = owner.event(&event_id).await;
     let delivery = text(&before["deliveries"][0]["id"]);
 
-    let direct = with(event(json!({})), json!({"webhook_id": theirs.id}));
+    let direct = merged(event(json!({})), json!({"webhook_id": theirs.id}));
     for request in [
         stranger.post("/v1/events", direct.clone()),
         stranger.post("/v1/events/batch", json!({"events": [direct]})),

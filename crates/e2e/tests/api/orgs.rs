@@ -15,7 +15,7 @@ async fn the_operator_creates_orgs_and_acts_for_them() {
     assert!(org.key.starts_with("ak_"));
 
     let read = org.get(&format!("/v1/org/{}", org.id)).await.expect(200);
-    assert_has(&read, with(fields.clone(), json!({"api_ip_allowlist": [], "suspended": false})));
+    assert_has(&read, merged(fields.clone(), json!({"api_ip_allowlist": [], "suspended": false})));
     assert_eq!(app.operator.get("/v1/org/customer%2F42").await.expect(200), read);
 
     let create = |body| app.operator.post("/v1/org", body);

@@ -24,7 +24,7 @@ async fn an_event_fans_out_to_the_enabled_webhooks_that_subscribe() {
     archived.archive().await;
 
     let resource = json!({"resource_type": "vendor", "resource_id": "v_1"});
-    let body = with(event(json!({"n": 1})), resource);
+    let body = merged(event(json!({"n": 1})), resource);
     let receipt = org.post("/v1/events", body.clone()).await.expect(202);
     assert_id(&receipt["event_id"], "cbevt_");
     assert_recent(&receipt["occurred_at"]);
@@ -32,7 +32,7 @@ async fn an_event_fans_out_to_the_enabled_webhooks_that_subscribe() {
 
     let id = text(&receipt["event_id"]);
     let stored = org.event(&bare(id)).await;
-    assert_has(&stored, with(body, json!({"event_id": id})));
+    assert_has(&stored, merged(body, json!({"event_id": id})));
     assert_eq!(recipients(&org, id).await, [first.id, second.id]);
     let delivery = &stored["deliveries"][0];
     assert_id(&delivery["id"], "wdlv_");
@@ -42,7 +42,7 @@ async fn an_event_fans_out_to_the_enabled_webhooks_that_subscribe() {
     let direct = org.publish_with(json!({"webhook_id": unrelated.id})).await;
     assert_eq!(recipients(&org, &direct).await, [unrelated.id]);
     for id in ["nope", &archived.id] {
-        let body = with(event(json!({})), json!({"webhook_id": id}));
+        let body = merged(event(json!({})), json!({"webhook_id": id}));
         org.post("/v1/events", body).await.expect_error(404, "webhook_not_found");
     }
     for id in ["nope", "cbevt_8b3c1a4d9e7f2c5b6a8d1e3f9c7b4a2e"] {
@@ -83,7 +83,7 @@ async fn times_are_epoch_seconds_or_rfc_3339_but_not_milliseconds() {
     let app = api_alone().await;
     let org = app.org().await;
     let publish =
-        |time| org.post("/v1/events", with(event(json!({})), json!({"occurred_at": time})));
+        |time| org.post("/v1/events", merged(event(json!({})), json!({"occurred_at": time})));
 
     for time in [json!(1_747_400_000), json!("2025-05-16T14:53:20+02:00")] {
         assert_eq!(publish(time).await.expect(202)["occurred_at"], 1_747_400_000);
@@ -98,7 +98,7 @@ async fn times_are_epoch_seconds_or_rfc_3339_but_not_milliseconds() {
 async fn a_bad_event_is_refused_and_stores_nothing() {
     let app = api_alone().await;
     let org = app.org().await;
-    let publish = |fields| org.post("/v1/events", with(event(json!({})), fields));
+    let publish = |fields| org.post("/v1/events", merged(event(json!({})), fields));
 
     for (field, value) in [
         ("data", json!([1])),
@@ -159,7 +159,7 @@ async fn a_batch_is_stored_whole_and_in_order_or_not_at_all() {
     let unknown_type = batch(json!({"event_type": "not.real", "data": {}})).await;
     assert_contains(&unknown_type.expect_error(422, "invalid_event_types"), "events[1]");
     let target = json!({"webhook_id": "cbwh_d4e5f6a7b8c9d0e1f2a3b4c5d6e7f8a9"});
-    batch(with(event(json!({})), target)).await.expect_error(404, "webhook_not_found");
+    batch(merged(event(json!({})), target)).await.expect_error(404, "webhook_not_found");
     assert_eq!(count_rows(&app, "events").await, 0);
 
     let answer = batch(json!({"event_type": "Vendor.Updated", "data": {"n": 2}})).await.expect(202);

@@ -27,12 +27,6 @@ pub fn event(data: Value) -> Value {
     json!({"event_type": EVENT_TYPE, "data": data})
 }
 
-/// `object`, with `fields` added or replaced.
-pub fn with(mut object: Value, fields: Value) -> Value {
-    object.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
-    object
-}
-
 pub fn now() -> i64 {
     chrono::Utc::now().timestamp()
 }

@@ -63,7 +63,7 @@ async fn a_webhook_is_created_read_rotated_deleted_and_restored() {
     assert_eq!(bare(text(&org.get(&native).await.expect(200)["id"])), id);
 
     let one = format!("{WEBHOOKS}/{id}");
-    let read = with(created.clone(), json!({"secret_preview": format!("…{}", &secret[46..])}));
+    let read = merged(created.clone(), json!({"secret_preview": format!("…{}", &secret[46..])}));
     assert_eq!(data(&org.get(&one).await, 200, "webhooks.get"), read);
 
     org.webhook_with(json!({"url": NOWHERE, "secret": "s".repeat(31)})).await;
@@ -113,7 +113,7 @@ async fn every_refusal_has_the_vendors_shape() {
         (json!({"event_types": ["not.real"]}), "not.real"),
         (json!({"filters": {"countries": "US"}}), "filters"),
     ] {
-        let body = with(good.clone(), fields);
+        let body = merged(good.clone(), fields);
         for request in [org.post(WEBHOOKS, body.clone()), org.put(&path(&webhook, ""), body)] {
             assert_contains(&refusal(&request.await, 400, "bad_request"), cause);
         }

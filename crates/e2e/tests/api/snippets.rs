@@ -3,7 +3,7 @@
 use cablegram_e2e::*;
 use tokio::process::Command;
 
-use crate::{checks::*, setup::*};
+use crate::setup::*;
 
 /// What a receiver that holds `secret` has to judge, `delay` seconds from now.
 fn judged(request: &Received, secret: &str) -> Value {
@@ -36,7 +36,7 @@ async fn both_snippets_accept_genuine_requests_and_nothing_else() {
     }
 
     let genuine = judged(&send().await, SECRET);
-    let with_header = |name: &str, value: &str| json!({"headers": with(genuine["headers"].clone(), json!({name: value}))});
+    let with_header = |name: &str, value: &str| json!({"headers": merged(genuine["headers"].clone(), json!({name: value}))});
     for (change, verdicts) in [
         (json!({"secret": "whsec_newsecretvalueatleast16"}), [false, false]),
         (json!({"body": format!("{} ", text(&genuine["body"]))}), [false, false]),
@@ -47,7 +47,7 @@ async fn both_snippets_accept_genuine_requests_and_nothing_else() {
         (with_header("webhook-signature", "v1,é"), [false, true]),
         (with_header("cablegram-signature", "é"), [true, false]),
     ] {
-        cases.push((with(genuine.clone(), change), verdicts));
+        cases.push((merged(genuine.clone(), change), verdicts));
     }
 
     let rotated = org.post(&webhook.path("/rotate-secret"), json!({})).await.expect(200);

@@ -9,7 +9,7 @@ const INVALID_URL: &str = "Webhook URL must be HTTPS and must not target a priva
                            loopback, or metadata address.";
 
 fn webhook(fields: Value) -> Value {
-    with(json!({"url": NOWHERE, "events": [EVENT_TYPE], "secret": SECRET}), fields)
+    merged(json!({"url": NOWHERE, "events": [EVENT_TYPE], "secret": SECRET}), fields)
 }
 
 #[tokio::test]
@@ -38,14 +38,17 @@ async fn a_webhook_is_created_listed_changed_and_archived() {
     let nulls = json!({"url": null, "events": null, "secret": null, "description": null, "enabled": null, "other": 1});
     let unchanged = org.patch(&path, nulls).await.expect(200);
     let kept = json!({"url": NOWHERE, "events": [EVENT_TYPE], "description": "Primary"});
-    assert_has(&unchanged, with(kept.clone(), json!({"enabled": true})));
+    assert_has(&unchanged, merged(kept.clone(), json!({"enabled": true})));
 
     let disabled = org.patch(&path, json!({"enabled": false})).await.expect(200);
-    assert_has(&disabled, with(kept, json!({"enabled": false, "disabled_reason": "manual"})));
+    assert_has(&disabled, merged(kept, json!({"enabled": false, "disabled_reason": "manual"})));
 
     let changes = json!({"url": "https://other.example.com/", "events": ["Vendor.Updated"], "description": "New", "enabled": true});
     org.patch(&path, changes.clone()).await.expect(200);
-    assert_has(&org.get(&path).await.expect(200), with(changes, json!({"disabled_reason": null})));
+    assert_has(
+        &org.get(&path).await.expect(200),
+        merged(changes, json!({"disabled_reason": null})),
+    );
 
     assert_eq!(org.delete(&path).await.expect(204), Value::Null);
     assert_eq!(org.get("/v1/webhooks").await.expect(200), json!({"data": []}));

@@ -36,16 +36,22 @@ impl EditorPage<'_> {
     }
 }
 
-async fn show(visitor: &Visitor, webhook: Option<&Webhook>, form: Form) -> ApiResult<HttpResponse> {
+/// `form` is given the catalog, which decides what is a checkbox and what a pattern.
+async fn show(
+    visitor: &Visitor,
+    webhook: Option<&Webhook>,
+    form: impl FnOnce(&[EventType]) -> Form,
+) -> ApiResult<HttpResponse> {
     visitor.require_write()?;
     let headers = webhook.map(|webhook| webhooks::masked_headers(&visitor.app, webhook));
     let header_names = headers.unwrap_or_default().into_keys().collect();
     let catalog = catalog::event_types(&visitor.app).await?;
+    let form = form(&catalog);
     visitor.show(&EditorPage { frame: &visitor.frame, webhook, header_names, catalog, form })
 }
 
 pub async fn new(visitor: Visitor) -> ApiResult<HttpResponse> {
-    show(&visitor, None, Form::default()).await
+    show(&visitor, None, |_| Form::default()).await
 }
 
 pub async fn create(Submission(visitor, form): Submission) -> ApiResult<HttpResponse> {
@@ -59,15 +65,17 @@ pub async fn create(Submission(visitor, form): Submission) -> ApiResult<HttpResp
             Notice { text: "Webhook created.".to_owned(), secret },
             &format!("/webhooks/{id}"),
         ),
-        Err(error) => show(&visitor, None, form.refused(error)?).await,
+        Err(error) => {
+            let form = form.refused(error)?;
+            show(&visitor, None, |_| form).await
+        }
     }
 }
 
 pub async fn edit(visitor: Visitor) -> ApiResult<HttpResponse> {
     let webhook =
         webhooks::get(&visitor.app, &visitor.caller, webhook_id(&visitor.request)?).await?;
-    let form = fill(&webhook.config, &catalog::event_types(&visitor.app).await?);
-    show(&visitor, Some(&webhook), form).await
+    show(&visitor, Some(&webhook), |catalog| fill(&webhook.config, catalog)).await
 }
 
 pub async fn update(Submission(visitor, form): Submission) -> ApiResult<HttpResponse> {
@@ -79,7 +87,10 @@ pub async fn update(Submission(visitor, form): Submission) -> ApiResult<HttpResp
     };
     match updated.await {
         Ok(_) => visitor.tell("Changes saved.", &format!("/webhooks/{}", webhook.id)),
-        Err(error) => show(&visitor, Some(&webhook), form.refused(error)?).await,
+        Err(error) => {
+            let form = form.refused(error)?;
+            show(&visitor, Some(&webhook), |_| form).await
+        }
     }
 }
 

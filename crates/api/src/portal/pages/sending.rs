@@ -9,7 +9,8 @@ use chrono::{DateTime, NaiveDateTime, TimeDelta, Utc};
 use serde_json::value::RawValue;
 
 use super::catalog;
-use crate::actions::{publishing, resending, webhooks};
+use crate::actions::publishing::{self, TEST_DATA, TEST_TYPE};
+use crate::actions::{resending, webhooks};
 use crate::error::{ApiError, ApiResult, Code};
 use crate::http::{path_id, webhook_id};
 use crate::portal::form::Form;
@@ -18,7 +19,6 @@ use crate::portal::page::Frame;
 use crate::portal::session::{Submission, Visitor};
 use crate::portal::words::WebhookWords;
 
-const PLAIN_TEST: (&str, &str) = ("webhook.test", r#"{"test":true}"#);
 /// As a `datetime-local` field spells a time.
 const LOCAL_TIME: &str = "%Y-%m-%dT%H:%M";
 
@@ -58,9 +58,11 @@ async fn show_test(visitor: &Visitor, mut form: Form) -> ApiResult<HttpResponse>
     });
     let samples = types
         .iter()
-        .map(|known| (known.name.as_str(), known.example.as_deref().unwrap_or(PLAIN_TEST.1)));
-    let samples: Vec<_> =
-        samples.chain([PLAIN_TEST]).map(|(name, json)| (name.to_owned(), indent(json))).collect();
+        .map(|known| (known.name.as_str(), known.example.as_deref().unwrap_or(TEST_DATA)));
+    let samples: Vec<_> = samples
+        .chain([(TEST_TYPE, TEST_DATA)])
+        .map(|(name, json)| (name.to_owned(), indent(json)))
+        .collect();
     // A field's first value is the one that counts, so these are only defaults.
     if let Some((name, payload)) = samples.first() {
         form = form.with("event_type", name).with("payload", payload);

@@ -9,7 +9,7 @@ mod webhooks;
 
 use std::path::Path;
 
-use cablegram_e2e::{App, OPERATOR_KEY, Output, Value, run};
+use cablegram_e2e::{App, OPERATOR_KEY, Output, Value, run, text};
 use tokio::process::Command;
 
 /// A shell with the API's address and one key in its environment.
@@ -55,8 +55,4 @@ impl<'a> Shell<'a> {
 fn assert_fails(output: &Output, code: i32, words: &str) {
     assert_eq!(output.code, Some(code), "{output:?}");
     assert!(output.stderr.contains(words), "no {words:?} in {output:?}");
-}
-
-fn text(value: &Value) -> &str {
-    value.as_str().unwrap()
 }
