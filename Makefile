@@ -2,35 +2,46 @@
 
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: help run test lint bench soak dist servers tools
+.PHONY: help run test lint advisories upgrade-test bench soak dist tools test-tools linters servers
 
 help:
-	@sed -n 's/^\([a-z]*\):.*## /make \1\t/p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
 
 run: servers ## Start everything on loopback, and deliver a first event
 	cargo build --locked --workspace --bins
 	@exec $(TARGET)/debug/cablegram dev $(ARGS)
 
-test: tools ## Run every test, or those that ARGS names
+test: test-tools ## Run every test, or those that ARGS names
 	scripts/test.sh $(ARGS)
 
-lint: tools ## Check formatting, and run the linters
+lint: tools ## Check formatting and dependencies, and run the linters
 	scripts/lint.sh
+
+advisories: linters ## Check dependencies for security advisories (needs a network)
+	scripts/check-advisories.sh
+
+upgrade-test: servers ## Upgrade from the last release under load, and roll back
+	scripts/upgrade-test.sh $(ARGS)
 
 bench: servers ## Measure a release build (ARGS=--help)
 	cargo build --locked --release --workspace --bin cablegram-api --bin cablegram-dispatcher --bin cablegram-bench
 	$(TARGET)/release/cablegram-bench $(ARGS)
 
-soak: servers ## Publish through a random mix of faults, and count the losses (ARGS=--help)
-	cargo build --locked --workspace --bins
-	CABLEGRAM_TEST_PREBUILT=1 $(TARGET)/debug/cablegram-soak $(ARGS)
+soak: servers ## Inject random faults under load, and check that no event is lost (ARGS=--help, RELEASE=1)
+	cargo build --locked $(if $(RELEASE),--release) --workspace --bin cablegram-api --bin cablegram-dispatcher --bin cablegram-soak
+	CABLEGRAM_TEST_PREBUILT=1 $(TARGET)/$(if $(RELEASE),release,debug)/cablegram-soak $(ARGS)
 
 dist: ## Pack the three programs into dist/
 	scripts/dist.sh
 
-servers:
-	@scripts/install-packages.sh scripts/server-packages.txt
+tools: test-tools linters ## Install everything that the tests and the linters need
 
-tools:
+test-tools:
 	@scripts/install-packages.sh scripts/server-packages.txt scripts/test-packages.txt
 	@scripts/install-python.sh
+
+linters:
+	@scripts/install-linters.sh
+
+servers:
+	@scripts/install-packages.sh scripts/server-packages.txt

@@ -7,7 +7,7 @@ x-service: &service
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  # Longer than an attempt and the recording of its result.
+  # Long enough to finish an attempt and record its result.
   stop_grace_period: 45s
   depends_on: [postgres, rabbitmq]
 
@@ -33,7 +33,7 @@ services:
 
   dispatcher:
     <<: *service
-    # The API's entry builds the image; no registry has it.
+    # The image is not published: the api service builds it.
     pull_policy: never
     command: [cablegram-dispatcher]
     environment: *settings

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the packages of the given lists that this machine lacks, with apt or Homebrew.
+# Installs any missing packages from the given lists, with apt or Homebrew.
 set -euo pipefail
 PATH=$PATH:/usr/sbin
 
@@ -19,7 +19,8 @@ as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
-# Cablegram starts private servers, so a policy keeps the packages' own daemons from starting now.
+# Cablegram starts its own servers. So a temporary policy-rc.d stops apt from starting the daemons,
+# and those that would start at the next boot, some of them on port 80, are disabled.
 install_with_apt() {
   # shellcheck disable=SC2016
   as_root env DEBIAN_FRONTEND=noninteractive sh -ec '
@@ -32,6 +33,11 @@ install_with_apt() {
     fi
     apt-get update -qq || true
     apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=300 "$@"
+    for package; do
+      if systemctl is-enabled --quiet "$package.service" 2>/dev/null; then
+        systemctl disable --quiet "$package.service"
+      fi
+    done
   ' install "$@"
 }
 

@@ -1,12 +1,19 @@
 #!/usr/bin/env bash
-# Checks formatting and runs the linter of each language.
+# Checks formatting and dependencies, and runs the linter of each language.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 cargo fmt --all --check
 cargo clippy --locked --workspace --all-targets -- -D warnings
+# --workspace selects the same features as every other build, so no dependency is compiled twice.
+cargo build --locked --workspace --bin import-check
+"${CARGO_TARGET_DIR:-target}/debug/import-check"
+
+target/linters/bin/cargo-deny --locked check licenses bans sources
+scripts/check-advisories.sh --skip-if-offline
 
 shellcheck .ci/run scripts/*.sh
+target/linters/bin/actionlint .github/workflows/*.yml
 
 target/venv/bin/ruff check --no-cache .
 target/venv/bin/ruff format --no-cache --check --exclude '*.md' .

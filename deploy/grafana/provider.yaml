@@ -1,4 +1,4 @@
-# Has the Compose stack's Grafana load dashboard.json.
+# Makes the Compose stack's Grafana load dashboard.json.
 apiVersion: 1
 providers:
   - name: Cablegram

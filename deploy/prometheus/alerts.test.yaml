@@ -1,4 +1,4 @@
-# Run by `promtool test rules`: a healthy installation raises nothing, and a broken one everything.
+# Run by `promtool test rules`: no alert fires for a healthy installation, and all fire for a broken one.
 rule_files: [alerts.yaml]
 
 tests:
@@ -18,6 +18,10 @@ tests:
       - { series: cablegram_broker_garbage_messages_total, values: 7x30 }
       - { series: cablegram_pool_waiting, values: 0x27 3 0 3 }
       - { series: cablegram_late_results_total, values: 7x30 }
+      - { series: 'cablegram_local_faults_total{cause="resolver"}', values: 0x20 3x10 }
+      - { series: 'cablegram_chore_failures_total{chore="sweep"}', values: 0x15 9x15 }
+      - { series: 'cablegram_chore_last_success_timestamp_seconds{chore="reencryption"}', values: 0x9 600x9 1200x10 }
+      - { series: cablegram_oldest_snapshot_age_seconds, values: 0x20 0+60x10 }
     promql_expr_test:
       - { expr: ALERTS, eval_time: 30m, exp_samples: [] }
 
@@ -35,7 +39,11 @@ tests:
       - { series: cablegram_broker_garbage_messages_total, values: 0+1x30 }
       - { series: cablegram_pool_waiting, values: 3x30 }
       - { series: cablegram_late_results_total, values: 0+1x30 }
+      - { series: 'cablegram_local_faults_total{cause="proxy"}', values: 0+6x30 }
+      - { series: 'cablegram_chore_failures_total{chore="sweep"}', values: 0+1x30 }
+      - { series: 'cablegram_chore_last_success_timestamp_seconds{chore="sweep"}', values: 0x30 }
+      - { series: cablegram_oldest_snapshot_age_seconds, values: 0+60x30 }
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"})
         eval_time: 30m
-        exp_samples: [{ labels: "{}", value: 11 }]
+        exp_samples: [{ labels: "{}", value: 15 }]

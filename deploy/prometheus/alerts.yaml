@@ -39,6 +39,13 @@ groups:
         annotations:
           summary: A delivery that could be sent has been due for over five minutes.
 
+      - alert: CablegramLocalFaults
+        expr: sum by (cause) (rate(cablegram_local_faults_total[2m])) > 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: "A fault on our side ({{ $labels.cause }}) is holding deliveries back."
+
       - alert: CablegramMostAttemptsFail
         expr: |
           sum(rate(cablegram_attempts_total{outcome=~"dns|connect|tls|timeout"}[10m]))
@@ -81,3 +88,23 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A dispatcher outlived its leases, so receivers may have had duplicates.
+
+      - alert: CablegramChoreFailing
+        expr: increase(cablegram_chore_failures_total[10m]) >= 3
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The chore {{ $labels.chore }} keeps failing on {{ $labels.instance }}."
+
+      - alert: CablegramChoreStalled
+        expr: time() - cablegram_chore_last_success_timestamp_seconds > 900
+        labels: { severity: critical }
+        annotations:
+          summary: "The chore {{ $labels.chore }} has not succeeded on {{ $labels.instance }} for 15 minutes."
+
+      - alert: CablegramOldSnapshot
+        expr: max(cablegram_oldest_snapshot_age_seconds) > 1200
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A snapshot has kept VACUUM from cleaning the queue for over 20 minutes.

@@ -1,4 +1,4 @@
-# The API. pod.yaml holds the rest of its pod.
+# The API. The pod settings that both services share are in pod.yaml.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -23,7 +23,7 @@ spec:
             - name: http
               containerPort: 8080
           lifecycle:
-            # The ingress goes on sending requests for a moment after a pod is told to stop.
+            # The ingress keeps sending requests for a moment after a pod starts terminating.
             preStop:
               sleep: { seconds: 5 }
       topologySpreadConstraints:

@@ -1,4 +1,4 @@
-# The dispatcher. pod.yaml holds the rest of its pod.
+# The dispatcher. The pod settings that both services share are in pod.yaml.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -1,4 +1,4 @@
-# The way in. It leads to the API's port alone: probes and metrics stay inside the cluster.
+# Exposes only the API's port. Probes and metrics stay inside the cluster.
 apiVersion: v1
 kind: Service
 metadata:
@@ -16,7 +16,7 @@ kind: Ingress
 metadata:
   name: cablegram
   annotations:
-    # A batch may be 16 MiB. The margin lets the API give the error that names that limit.
+    # A batch may be 16 MiB. This limit is higher, so that clients get the API's own error message.
     nginx.ingress.kubernetes.io/proxy-body-size: 17m
     nginx.org/client-max-body-size: 17m
 spec:

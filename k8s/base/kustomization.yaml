@@ -1,4 +1,4 @@
-# Both services, for a PostgreSQL and RabbitMQ that you bring. See docs/deploy.md.
+# Both services, for use with your own PostgreSQL and RabbitMQ. See docs/deploy.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 

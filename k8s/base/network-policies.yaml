@@ -1,5 +1,5 @@
-# Whatever these do not allow is denied to both services. For the dispatcher they are a second
-# guard, behind its own check of every address.
+# Both services are denied all traffic that these policies do not allow. For the dispatcher they are
+# a second layer of SSRF protection, behind its own check of every address.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
@@ -10,7 +10,7 @@ spec:
       app.kubernetes.io/part-of: cablegram
   policyTypes: [Ingress, Egress]
   ingress:
-    # Scrapes
+    # Prometheus scrapes
     - from:
         - namespaceSelector:
             matchLabels: { cablegram/monitoring: "true" }
@@ -31,7 +31,7 @@ spec:
         - port: 5432
         - port: 5671
         - port: 5672
-    # Traces
+    # OTLP trace export
     - to:
         - namespaceSelector:
             matchLabels: { cablegram/monitoring: "true" }

@@ -1,4 +1,4 @@
-# What the pods of both services share. It is patched into each Deployment.
+# Pod settings that both services share, applied as a patch to each Deployment.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -17,7 +17,7 @@ spec:
         prometheus.io/port: "9090"
     spec:
       # Keep it above ATTEMPT_TIMEOUT plus DATABASE_TIMEOUT: a stopping dispatcher finishes and
-      # records what it has in flight.
+      # records its in-flight attempts.
       terminationGracePeriodSeconds: 45
       automountServiceAccountToken: false
       enableServiceLinks: false

@@ -2,7 +2,7 @@
 import js from "@eslint/js";
 import globals from "globals";
 
-const browser = ["crates/api/**/*.js"];
+const browser = ["crates/portal/**/*.js"];
 
 export default [
   js.configs.recommended,

@@ -1,21 +1,18 @@
-//! The HTTP API, its three vendor views and the portal.
+//! The HTTP server: the native API, the vendor views and the OpenAPI document. It also mounts the
+//! portal.
 //!
-//! A request passes the edge (`http`), then the gate (`access`), and reaches a handler (`native`,
-//! `compat`). Handlers only translate: the work is done by the use cases in `actions`.
+//! A request passes `http::middleware` (request id, logging, error format), then `http::auth`, and
+//! reaches a handler in `native` or `compat`. Handlers only translate between HTTP and the use cases
+//! in `cablegram-application`.
+//!
+//! Internal to Cablegram: its API may change in any release.
 
-mod access;
-mod actions;
-mod app;
-mod catalog;
 mod compat;
-mod error;
 mod http;
 mod native;
 mod openapi;
-mod portal;
-mod publisher;
+mod route_table;
 mod server;
-mod versions;
 
 use std::process::ExitCode;
 

@@ -1,55 +1,52 @@
-//! Runs the HTTP server, from start-up to the end of the drain.
+//! Runs the HTTP server, from start-up to graceful shutdown.
 
 use std::convert::Infallible;
-use std::sync::LazyLock;
 use std::time::Duration;
 
 use actix_web::middleware::{NormalizePath, from_fn};
 use actix_web::web::{self, Data};
 use actix_web::{HttpResponse, HttpServer};
 use anyhow::{Context, Result};
+use cablegram_application::App;
+use cablegram_application::error::ErrorCode;
+use cablegram_application::fairness::Database;
+use cablegram_platform::chore::Chore;
 use cablegram_platform::metrics;
 use cablegram_platform::service::{Readiness, Service};
-use cablegram_store::Store;
+use cablegram_store::StoreError;
+use cablegram_web::HttpError;
 
-use crate::app::App;
-use crate::error::{ApiError, Code};
-use crate::http::{Routes, edge};
-use crate::{compat, native, openapi, portal};
+use crate::http::handle_request;
+use crate::openapi::ApiDocs;
+use crate::route_table::ROUTES;
 
 /// Longer than the 60 s after which most load balancers drop an idle connection, so that they
 /// never send on one that we are closing.
 const KEEP_ALIVE: Duration = Duration::from_secs(75);
-/// How long a client may take over a request's headers.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a client may take to send a request's headers.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const DRAIN_SECONDS: u64 = 20;
 const BACKLOG: u32 = 4096;
-const PING_INTERVAL: Duration = Duration::from_secs(1);
-
-pub static ROUTES: LazyLock<Routes> = LazyLock::new(|| {
-    let mut routes = Routes::default();
-    native::add_routes(&mut routes);
-    compat::add_routes(&mut routes);
-    openapi::add_routes(&mut routes);
-    routes
-});
+const READINESS_INTERVAL: Duration = Duration::from_secs(1);
 
 pub async fn serve(service: Service) -> Result<()> {
     let app = Data::new(App::new(&service)?);
-    let store = app.store.clone();
+    let docs = Data::new(ApiDocs::new(&ROUTES));
+    let db = app.db.clone();
     let listen = service.settings.listen;
     let server = HttpServer::new(move || {
         actix_web::App::new()
             .app_data(app.clone())
+            .app_data(docs.clone())
             .configure(|config| ROUTES.mount(config))
-            .configure(portal::mount)
+            .configure(cablegram_portal::mount)
             .default_service(web::to(no_such_route))
-            .wrap(from_fn(edge))
+            .wrap(from_fn(|request, next| handle_request(&ROUTES, request, next)))
             .wrap(NormalizePath::trim())
     })
     .keep_alive(KEEP_ALIVE)
-    .client_request_timeout(HEAD_TIMEOUT)
-    // Or the long poll of a client that has left would lease the next deliveries.
+    .client_request_timeout(HEADER_TIMEOUT)
+    // Otherwise a disconnected client's long poll would go on, and lease deliveries.
     .h1_allow_half_closed(false)
     .tcp_nodelay(true)
     .backlog(BACKLOG)
@@ -63,27 +60,30 @@ pub async fn serve(service: Service) -> Result<()> {
 
     tokio::select! {
         drained = server.run() => Ok(drained?),
-        Err(error) = watch_database(&store, &service.readiness) => Err(error),
+        Err(error) = watch_database(&db, &service.readiness) => Err(error),
     }
 }
 
 async fn no_such_route() -> HttpResponse {
-    HttpResponse::from_error(ApiError::from(Code::NotFound))
+    HttpResponse::from_error(HttpError::from(ErrorCode::NotFound))
 }
 
-/// Migrates, and from then on is ready for as long as PostgreSQL answers.
-async fn watch_database(store: &Store, readiness: &Readiness) -> Result<Infallible> {
+/// Runs the migrations, then reports the service ready for as long as the database is.
+async fn watch_database(db: &Database, readiness: &Readiness) -> Result<Infallible> {
+    let store = db.unshared();
     store.migrate_when_reachable().await.context("cannot migrate")?;
+    let mut chore = Chore::new("readiness");
     loop {
-        let answer = store.ping().await;
-        match &answer {
-            Ok(_) if !readiness.get() => tracing::info!("ready"),
+        let check = store.check_ready().await;
+        chore.report(&check, StoreError::is_outage);
+        match &check {
+            Ok(()) if !readiness.get() => tracing::info!("ready"),
             Err(error) if readiness.get() => tracing::warn!(%error, "not ready"),
             _ => {}
         }
-        readiness.set(answer.is_ok());
-        let pool = store.pool_state();
+        readiness.set(check.is_ok());
+        let pool = db.state();
         metrics::pool(pool.size, pool.idle, pool.waiting);
-        tokio::time::sleep(PING_INTERVAL).await;
+        tokio::time::sleep(READINESS_INTERVAL).await;
     }
 }

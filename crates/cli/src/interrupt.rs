@@ -1,4 +1,4 @@
-//! Noticing Ctrl-C, a `kill` or a closed terminal, so that a command can tidy up first.
+//! Catches SIGINT, SIGTERM and SIGHUP, so that a command can clean up before it exits.
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
@@ -14,7 +14,7 @@ impl Interrupt {
         ]))
     }
 
-    pub async fn arrived(&mut self) {
+    pub async fn wait(&mut self) {
         let [interrupt, terminate, hangup] = &mut self.0;
         tokio::select! {
             _ = interrupt.recv() => {}

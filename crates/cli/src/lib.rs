@@ -1,26 +1,33 @@
-//! The `cablegram` command: a client of the HTTP API, and the tools that run beside the services.
+//! The `cablegram` command: a client of the HTTP API, with `dev`, `migrate` and `doctor` for
+//! running the services. The package also holds both services' binaries, so that one `cargo
+//! install` gives all three.
+//!
+//! Internal to Cablegram: its API may change in any release.
 
+mod api_error;
 mod client;
 mod commands;
+mod connection;
 mod dev;
-mod failure;
+mod error;
 mod input;
 mod interrupt;
 mod output;
+mod terminal;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::client::Connection;
 use crate::commands::{
     deliveries, doctor, event_types, events, keys, listen, migrate, orgs, portal, send, webhooks,
 };
+use crate::connection::Connection;
 use crate::output::Output;
 
-/// Send signed webhooks, and see what became of them.
+/// Send signed webhooks, and track their delivery.
 #[derive(Parser)]
-#[command(name = "cablegram", version, after_help = failure::EXIT_CODES)]
+#[command(name = "cablegram", version, after_help = error::EXIT_CODES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -48,7 +55,7 @@ enum Command {
     Deliveries(deliveries::List),
     /// Attempt a delivery once more, now
     Retry(deliveries::Retry),
-    /// Resend all that a webhook has missed since some time
+    /// Resend everything that a webhook has missed since a given time
     Recover(deliveries::Recover),
     /// Print a link that opens an org's portal
     Portal(portal::Args),
@@ -76,31 +83,37 @@ pub fn main() -> ExitCode {
     let outcome = tokio::runtime::Runtime::new()
         .map_err(Into::into)
         .and_then(|runtime| runtime.block_on(run(cli)));
-    outcome.map_or_else(|error| failure::report(&error), |()| ExitCode::SUCCESS)
+    outcome.map_or_else(|error| error::report(&error), |()| ExitCode::SUCCESS)
 }
 
 async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
     match command {
         Command::Dev(args) => dev::run(args).await,
-        Command::Send(args) => send::run(args, &connection.as_org()?, output).await,
-        Command::Listen(args) => listen::run(args, &connection.as_org()?, output).await,
-        Command::Webhooks(command) => webhooks::run(command, &connection.as_org()?, output).await,
-        Command::Events(command) => events::run(command, &connection.as_org()?, output).await,
-        Command::Deliveries(args) => deliveries::list(args, &connection.as_org()?, output).await,
-        Command::Retry(args) => deliveries::retry(args, &connection.as_org()?, output).await,
-        Command::Recover(args) => deliveries::recover(args, &connection.as_org()?, output).await,
-        Command::Portal(args) => portal::run(args, &connection.as_org()?, output).await,
-        Command::EventTypes(command) => {
-            event_types::run(command, &connection.as_operator()?, output).await
+        Command::Send(args) => send::run(args, &connection.org_client()?, output).await,
+        Command::Listen(args) => listen::run(args, &connection.org_client()?, output).await,
+        Command::Webhooks(command) => {
+            webhooks::run(command, &connection.org_client()?, output).await
         }
-        Command::Keys(command) => keys::run(command, &connection.as_org()?, output).await,
-        Command::Orgs(command) => orgs::run(command, &connection.as_operator()?, output).await,
+        Command::Events(command) => events::run(command, &connection.org_client()?, output).await,
+        Command::Deliveries(args) => {
+            deliveries::list(args, &connection.org_client()?, output).await
+        }
+        Command::Retry(args) => deliveries::retry(args, &connection.org_client()?, output).await,
+        Command::Recover(args) => {
+            deliveries::recover(args, &connection.org_client()?, output).await
+        }
+        Command::Portal(args) => portal::run(args, &connection.org_client()?, output).await,
+        Command::EventTypes(command) => {
+            event_types::run(command, &connection.operator_client()?, output).await
+        }
+        Command::Keys(command) => keys::run(command, &connection.org_client()?, output).await,
+        Command::Orgs(command) => orgs::run(command, &connection.operator_client()?, output).await,
         Command::Migrate(args) => migrate::run(args, output).await,
         Command::Doctor(args) => doctor::run(args, output).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "cablegram", &mut script);
-            Ok(output::print(String::from_utf8_lossy(&script).trim_end())?)
+            Ok(terminal::print(String::from_utf8_lossy(&script).trim_end())?)
         }
     }
 }

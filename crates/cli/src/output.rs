@@ -1,19 +1,18 @@
 //! What commands print: tables for people, or the API's own JSON for scripts.
 
-use std::io::{self, Write};
-
 use chrono::DateTime;
 use comfy_table::{Table, presets};
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
-use crate::client::Answer;
+use crate::client::ResponseBody;
+use crate::terminal::{escape_control, note, print};
 
-/// Stands in a cell that has no value.
-pub const NONE: &str = "-";
+/// Shown in a cell that has no value.
+pub const EMPTY_CELL: &str = "-";
 
-/// Something that the API returns and a person reads.
-pub trait Record: DeserializeOwned {
+/// An API resource that can be shown in a table.
+pub trait Tabular: DeserializeOwned {
     /// The labelled values of its row in a list.
     fn columns(&self) -> Vec<(&'static str, String)>;
 
@@ -33,7 +32,27 @@ pub struct Output {
 
 impl Output {
     /// Prints items as a table, or as a JSON array.
-    pub fn list<R: Record>(self, items: &[Box<RawValue>], when_empty: &str) -> anyhow::Result<()> {
+    pub fn list<R: Tabular>(self, items: &[Box<RawValue>], when_empty: &str) -> anyhow::Result<()> {
+        self.list_with(items, when_empty, rows::<R>)
+    }
+
+    /// Like [`Self::list`], with a paragraph for each item and a line for each field.
+    pub fn list_in_full<R: Tabular>(
+        self,
+        items: &[Box<RawValue>],
+        when_empty: &str,
+    ) -> anyhow::Result<()> {
+        self.list_with(items, when_empty, |records: &[R]| {
+            records.iter().map(fields).collect::<Vec<_>>().join("\n\n")
+        })
+    }
+
+    fn list_with<R: Tabular>(
+        self,
+        items: &[Box<RawValue>],
+        when_empty: &str,
+        render: impl Fn(&[R]) -> String,
+    ) -> anyhow::Result<()> {
         if self.json {
             return Ok(print(&serde_json::to_string(items)?)?);
         }
@@ -41,26 +60,26 @@ impl Output {
             items.iter().map(|item| serde_json::from_str(item.get())).collect::<Result<_, _>>()?;
         match records.as_slice() {
             [] => note(when_empty),
-            records => print(&rows(records))?,
+            records => print(&render(records))?,
         }
         Ok(())
     }
 
     /// Prints one item, a field to a line.
-    pub fn one<R: Record>(self, answer: &Answer) -> anyhow::Result<()> {
+    pub fn one<R: Tabular>(self, response: &ResponseBody) -> anyhow::Result<()> {
         if self.json {
-            return Ok(print(&answer.0)?);
+            return Ok(print(&response.0)?);
         }
-        Ok(print(&fields(&answer.parse::<R>()?))?)
+        Ok(print(&fields(&response.parse::<R>()?))?)
     }
 
-    /// Prints a sentence on what was done, or its JSON counterpart.
-    pub fn done(self, sentence: &str, json: &str) -> anyhow::Result<()> {
-        Ok(if self.json { print(json) } else { print(&printable(sentence)) }?)
+    /// Prints `message`, or `json` with `--json`.
+    pub fn done(self, message: &str, json: &str) -> anyhow::Result<()> {
+        Ok(if self.json { print(json) } else { print(&escape_control(message)) }?)
     }
 }
 
-pub fn rows<R: Record>(records: &[R]) -> String {
+pub fn rows<R: Tabular>(records: &[R]) -> String {
     let header = records
         .first()
         .map(|first| first.columns().iter().map(|(label, _)| label.to_uppercase()).collect());
@@ -69,7 +88,7 @@ pub fn rows<R: Record>(records: &[R]) -> String {
     table(header.into_iter().chain(body))
 }
 
-pub fn fields(record: &impl Record) -> String {
+pub fn fields(record: &impl Tabular) -> String {
     let details = record.details().into_iter().filter_map(|(label, value)| Some((label, value?)));
     table(
         record
@@ -84,7 +103,7 @@ pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut table = Table::new();
     table.load_style(presets::NOTHING);
     table.add_rows(
-        rows.into_iter().map(|row| row.iter().map(|cell| printable(cell)).collect::<Vec<_>>()),
+        rows.into_iter().map(|row| row.iter().map(|cell| escape_control(cell)).collect::<Vec<_>>()),
     );
     for column in table.column_iter_mut() {
         column.set_padding((0, 2));
@@ -92,49 +111,19 @@ pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     table.trim_fmt()
 }
 
-/// Writes a line of the result. Unlike `println!`, it does not panic when the reader has gone.
-pub fn print(text: &str) -> io::Result<()> {
-    writeln!(io::stdout(), "{text}")
-}
-
-/// Writes a remark that is no part of the result.
-pub fn note(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(text));
-}
-
-/// Spells out the characters with which text could move the cursor, recolour or reorder a terminal.
-pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control()
-            || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-        {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
-}
-
-/// Epoch seconds in a form that `--since` takes back.
+/// Epoch seconds in a form that `--since` accepts.
 pub fn time(seconds: i64) -> String {
     DateTime::from_timestamp(seconds, 0)
         .map_or_else(|| seconds.to_string(), |time| time.format("%FT%TZ").to_string())
 }
 
-pub fn or_none(value: Option<impl ToString>) -> String {
-    value.map_or_else(|| NONE.to_owned(), |value| value.to_string())
+pub fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or_else(|| EMPTY_CELL.to_owned(), |value| value.to_string())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn control_characters_are_spelled_out_and_other_text_is_kept() {
-        assert_eq!(printable("a\x1b[2J\u{9b}\n\u{202e}é日本"), r"a\u{1b}[2J\u{9b}\n\u{202e}é日本");
-    }
 
     #[test]
     fn a_cell_cannot_add_a_row() {

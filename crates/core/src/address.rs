@@ -1,4 +1,4 @@
-//! Which IP addresses a webhook may never point at.
+//! The IP address ranges that the SSRF guard blocks.
 //!
 //! The tables follow IANA's IPv4 and IPv6 special-purpose address registries: whatever they do not
 //! call globally reachable is forbidden, and so is multicast.
@@ -27,7 +27,8 @@ pub enum ForbiddenReason {
 
 use ForbiddenReason::*;
 
-/// The first range that holds an address decides; `None` is a public exception to a later range.
+/// The first range that contains an address decides. `None` marks a public exception to a later
+/// range.
 const IPV4_RANGES: &[(Ipv4Net, Option<ForbiddenReason>)] = &[
     (v4([0, 0, 0, 0], 8), Some(Unspecified)),
     (v4([10, 0, 0, 0], 8), Some(Private)),
@@ -48,7 +49,7 @@ const IPV4_RANGES: &[(Ipv4Net, Option<ForbiddenReason>)] = &[
     (v4([240, 0, 0, 0], 4), Some(Reserved)), // includes broadcast
 ];
 
-/// Read like [`IPV4_RANGES`].
+/// Ordered like [`IPV4_RANGES`].
 const IPV6_RANGES: &[(Ipv6Net, Option<ForbiddenReason>)] = &[
     (v6([0, 0, 0], 0, 128), Some(Unspecified)),
     (v6([0, 0, 0], 1, 128), Some(Loopback)),
@@ -72,6 +73,7 @@ const IPV6_RANGES: &[(Ipv6Net, Option<ForbiddenReason>)] = &[
 ];
 
 /// Why `address` may not be connected to, or `None` if it is public.
+#[doc(alias = "SSRF")]
 pub fn forbidden_reason(address: IpAddr) -> Option<ForbiddenReason> {
     match address {
         IpAddr::V4(address) => IPV4_RANGES.iter().find(|(net, _)| net.contains(&address))?.1,
@@ -82,7 +84,7 @@ pub fn forbidden_reason(address: IpAddr) -> Option<ForbiddenReason> {
     }
 }
 
-/// The IPv4 host that a mapped, NAT64 or 6to4 address leads to.
+/// The IPv4 address inside an IPv4-mapped, NAT64 or 6to4 address.
 fn embedded_ipv4(address: Ipv6Addr) -> Option<Ipv4Addr> {
     match address.segments() {
         [0, 0, 0, 0, 0, 0xffff, high, low]

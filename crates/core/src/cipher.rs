@@ -1,6 +1,7 @@
 //! Encrypts secrets at rest with XChaCha20-Poly1305, under keys that can be rotated.
 //!
-//! A sealed value is a version byte, 8 bytes that identify the key, a 24-byte nonce, and the
+//! To *seal* is to encrypt and authenticate (AEAD), and to *open* is to verify and decrypt. A
+//! sealed value is a version byte, 8 bytes that identify the key, a 24-byte nonce, and the
 //! ciphertext with its tag.
 
 use std::fmt;
@@ -33,7 +34,7 @@ pub enum CipherError {
     Damaged,
 }
 
-/// Seals under the newest key, and opens what any of its keys sealed.
+/// Encrypts with the newest key, and decrypts with any of its keys.
 #[derive(Clone)]
 pub struct Cipher {
     newest: Arc<Key>,
@@ -50,7 +51,9 @@ impl Cipher {
         })
     }
 
-    /// The result opens only with the same `context`, so it cannot be copied to another row.
+    /// `context` is the associated data: the result decrypts only with the same, so it cannot be
+    /// copied to another row.
+    #[doc(alias = "encrypt")]
     pub fn seal(&self, plaintext: &[u8], context: &[u8]) -> Result<Vec<u8>, CipherError> {
         let nonce: [u8; NONCE_LENGTH] = rand::random();
         let payload = Payload { msg: plaintext, aad: context };
@@ -59,6 +62,7 @@ impl Cipher {
         Ok([&self.newest.header[..], &nonce, &ciphertext].concat())
     }
 
+    #[doc(alias = "decrypt")]
     pub fn open(&self, sealed: &[u8], context: &[u8]) -> Result<Vec<u8>, CipherError> {
         let (header, rest) = sealed.split_first_chunk().ok_or(CipherError::Damaged)?;
         let (nonce, ciphertext) =
@@ -74,7 +78,7 @@ impl Cipher {
         sealed.starts_with(self.current_prefix())
     }
 
-    /// How every value under the newest key starts, for finding the others in the database.
+    /// The prefix of every value under the newest key, for finding those that need re-encrypting.
     pub fn current_prefix(&self) -> &[u8] {
         &self.newest.header
     }

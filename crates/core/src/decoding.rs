@@ -1,4 +1,4 @@
-//! Turns bytes into text, however the tool that wrote them encoded it.
+//! Detects the character encoding of a file or request body, and decodes it.
 
 use std::borrow::Cow;
 
@@ -50,9 +50,9 @@ fn declared_encoding(
     charset: Option<&str>,
 ) -> Result<&'static Encoding, EncodingError> {
     let label = charset.unwrap_or_default().trim().trim_matches(['"', '\'']);
-    // Some HTTP clients label everything ISO-8859-1. Legacy text with accents is almost never
-    // valid UTF-8 by chance, so valid UTF-8 is taken for what it is, unless it has the escapes
-    // of a seven-bit encoding.
+    // Some HTTP clients label everything ISO-8859-1. Legacy text with accents is almost never valid
+    // UTF-8 by chance, so valid UTF-8 overrides the label, unless it has the escape bytes of a
+    // seven-bit encoding such as ISO-2022-JP.
     if label.is_empty() || (str::from_utf8(bytes).is_ok() && !bytes.contains(&0x1B)) {
         return Ok(UTF_8);
     }

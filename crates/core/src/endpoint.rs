@@ -1,4 +1,4 @@
-//! A webhook as a sender needs it, and the headers that go with each request to it.
+//! What is needed to send to a webhook, and the headers of each request to it.
 
 use chrono::{DateTime, Utc};
 use http::{
@@ -15,14 +15,18 @@ use crate::{
     signing::{Secret, Signer},
 };
 
-/// A webhook's row, with its secrets still sealed.
+/// The part of a webhook that sending needs, with its secrets still encrypted.
 pub struct SealedEndpoint {
     pub webhook_id: WebhookId,
+    /// Incremented when the webhook changes, so that a cached copy can be seen to be stale.
     pub revision: i64,
+    /// Incremented when the webhook is disabled or archived, which cancels the deliveries that
+    /// were queued under an earlier epoch.
     pub epoch: i32,
-    /// None for a pull webhook.
+    /// `None` for a pull webhook.
     pub url: Option<String>,
     pub secret: Vec<u8>,
+    /// The secret before the last rotation, and the time until which it also signs.
     pub previous_secret: Option<(Vec<u8>, DateTime<Utc>)>,
     pub headers: Option<Vec<u8>>,
     pub ordered: bool,
@@ -38,6 +42,7 @@ pub enum UnsealError {
 }
 
 impl SealedEndpoint {
+    /// Decrypts the secrets and custom headers.
     pub fn unseal(&self, cipher: &Cipher) -> Result<Credentials, UnsealError> {
         let open = |sealed: &[u8]| cipher.open(sealed, self.webhook_id.uuid().as_bytes());
         let secret = |sealed: &[u8]| {
@@ -48,10 +53,12 @@ impl SealedEndpoint {
             self.previous_secret.as_ref().map(|(sealed, _)| secret(sealed)).transpose()?;
 
         let mut custom_headers = HeaderMap::new();
+        let mut custom_header_names = Vec::new();
         if let Some(sealed) = &self.headers {
             let stored =
                 CustomHeaders::from_bytes(&open(sealed)?).map_err(|_| UnsealError::Damaged)?;
             for (name, value) in stored.iter() {
+                custom_header_names.push(name.to_owned());
                 let name = HeaderName::try_from(name).map_err(|_| UnsealError::Damaged)?;
                 let mut value = HeaderValue::try_from(value).map_err(|_| UnsealError::Damaged)?;
                 value.set_sensitive(true);
@@ -62,15 +69,17 @@ impl SealedEndpoint {
             signer: Signer::new(&secret(&self.secret)?, previous.as_ref()),
             overlap_until: self.previous_secret.as_ref().map(|(_, until)| *until),
             custom_headers,
+            custom_header_names,
         })
     }
 }
 
-/// What proves to a receiver that a request is ours.
+/// A webhook's decrypted signing keys and custom headers.
 pub struct Credentials {
     signer: Signer,
     overlap_until: Option<DateTime<Utc>>,
     custom_headers: HeaderMap,
+    custom_header_names: Vec<String>,
 }
 
 /// The headers named after `BRAND`.
@@ -90,10 +99,19 @@ impl Branding {
             user_agent: format!("{brand}/{}", env!("CARGO_PKG_VERSION")).try_into()?,
         })
     }
+
+    pub fn user_agent(&self) -> &HeaderValue {
+        &self.user_agent
+    }
 }
 
 impl Credentials {
-    /// Every header of an attempt made at `now`, but for those that HTTP itself adds.
+    /// As the user spelled them. A [`HeaderMap`] holds names in lower case.
+    pub fn custom_header_names(&self) -> &[String] {
+        &self.custom_header_names
+    }
+
+    /// Every header of an attempt made at `now`, except those that the HTTP client adds.
     pub fn headers(
         &self,
         branding: &Branding,
@@ -120,7 +138,7 @@ impl Credentials {
     }
 }
 
-/// Text as it is if a header can carry that, or else percent-encoded.
+/// The text unchanged if it is a valid header value, otherwise percent-encoded.
 fn header_text(text: &str) -> HeaderValue {
     const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
     let is_plain = text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && text.trim() == text;

@@ -45,8 +45,8 @@ mod tests {
     use super::*;
     use crate::{event::Payload, id::EventId};
 
-    /// Objects spelled in the ways that a parse and a print would not bring back.
-    fn oddly_spelled_object() -> impl Strategy<Value = String> {
+    /// JSON objects whose formatting would not survive being parsed and serialized again.
+    fn unusually_formatted_object() -> impl Strategy<Value = String> {
         let scalar = prop_oneof![
             r"-?[1-9][0-9]{0,30}(\.[0-9]{0,5}0)?([eE][+-]?[0-9])?",
             r#""([a-zé😀\[{]|\\u0000|\\u00E9|\\/|\\"){0,8}""#,
@@ -60,10 +60,10 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(crate::seeded_config())]
 
         #[test]
-        fn data_and_type_arrive_as_published(data in oddly_spelled_object(), event_type: String) {
+        fn data_and_type_arrive_as_published(data in unusually_formatted_object(), event_type: String) {
             let payload = Payload::parse(serde_json::from_str(&data).unwrap()).unwrap();
             let id = EventId::generate().to_string();
             let envelope = Envelope::new(id, &event_type, Utc::now(), payload.as_bytes());

@@ -1,4 +1,4 @@
-//! An event as it is published, and the answer that its publisher gets.
+//! An event as it is published, and the receipt that its publisher gets.
 
 use bytes::Bytes;
 use chrono::{DateTime, Utc};
@@ -52,7 +52,7 @@ impl std::fmt::Debug for Payload {
     }
 }
 
-/// Measures valid JSON, which `RawValue` accepts at any depth.
+/// `json` is valid. Its depth is checked here because `RawValue` accepts any.
 fn is_too_deep(json: &[u8]) -> bool {
     let mut depth = 0_usize;
     let mut in_string = false;
@@ -104,7 +104,8 @@ impl NewEvent {
         }
     }
 
-    /// Tells a repeat under an idempotency key from another event. It is stored: keep it stable.
+    /// A hash that distinguishes a repeated request from a different event with the same
+    /// idempotency key. It is stored, so its calculation must not change.
     pub fn fingerprint(&self) -> Vec<u8> {
         let fields = serde_json::json!([
             self.event_type,
@@ -119,7 +120,7 @@ impl NewEvent {
     }
 }
 
-/// The answer to a publish.
+/// The response to a publish.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Receipt {
     pub event_id: EventId,

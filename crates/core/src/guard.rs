@@ -1,4 +1,5 @@
-//! Which URLs a webhook may have: scheme, port and addresses, judged together.
+//! The SSRF (server-side request forgery) guard: the schemes, ports and addresses that a webhook's
+//! URL may have.
 
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
@@ -10,8 +11,8 @@ use crate::address::{ForbiddenReason, forbidden_reason};
 
 pub const MAX_URL_LENGTH: usize = 2048;
 
-/// Why a URL is refused. The text never holds its path or query, which often carry a token, nor
-/// an address that a name resolved to, which would map the operator's network for a customer.
+/// Why a URL is refused. The message never includes its path or query, which often carry a token,
+/// or a resolved address, which would reveal the operator's network to a customer.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
     #[error("the URL is longer than 2,048 characters")]
@@ -30,7 +31,7 @@ pub enum Refusal {
     Address { address: IpAddr, reason: ForbiddenReason },
 }
 
-/// A well-formed HTTP or HTTPS URL. Whether it may be contacted is for the [`Guard`] to say.
+/// A well-formed HTTP or HTTPS URL. The [`Guard`] decides whether it may be contacted.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct WebhookUrl(Url);
 
@@ -74,7 +75,7 @@ impl WebhookUrl {
         self.0.domain()
     }
 
-    /// The host, if it is an IP address in any spelling.
+    /// The host, if it is an IP address in any notation.
     pub fn ip(&self) -> Option<IpAddr> {
         match self.0.host()? {
             Host::Ipv4(address) => Some(address.into()),
@@ -96,7 +97,7 @@ impl WebhookUrl {
     }
 }
 
-/// Shows the origin alone, so that no log holds a path or query.
+/// Shows only the origin, so that no path or query is logged.
 impl fmt::Debug for WebhookUrl {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "WebhookUrl({})", self.0.origin().ascii_serialization())
@@ -111,8 +112,9 @@ pub fn localhost_addresses(name: &str) -> Option<Vec<IpAddr>> {
     last_label.eq_ignore_ascii_case("localhost").then(|| vec![Ipv4Addr::LOCALHOST.into()])
 }
 
-/// The operator's rules on where requests may go.
+/// The operator's SSRF policy: where requests may go.
 #[derive(Clone, Debug)]
+#[doc(alias("SSRF", "allowlist"))]
 pub struct Guard {
     allowed_subnets: Vec<IpNet>,
     allowed_ports: Vec<u16>,
@@ -123,16 +125,19 @@ impl Guard {
         Self { allowed_subnets, allowed_ports }
     }
 
-    /// Judges `url`, whose host resolved to `addresses`: none if it did not resolve.
+    /// Checks `url`, whose host resolved to `addresses`. That is empty if it did not resolve.
     ///
-    /// One bad address refuses the whole name. Plain HTTP and other ports pass only if every
-    /// address is in an allowed subnet.
+    /// One forbidden address refuses the whole name. Plain HTTP and other ports are allowed only if
+    /// every address is in an allowed subnet.
+    #[doc(alias("check", "validate"))]
     pub fn judge(&self, url: &WebhookUrl, addresses: &[IpAddr]) -> Result<(), Refusal> {
         let fixed = url.fixed_addresses().unwrap_or_default();
         let addresses = || fixed.iter().chain(addresses).copied();
 
         self.judge_addresses(addresses())?;
-        if addresses().next().is_some() && addresses().all(|address| self.exempts(address)) {
+        if addresses().next().is_some()
+            && addresses().all(|address| self.is_in_allowed_subnet(address))
+        {
             return Ok(());
         }
         if !url.is_https() {
@@ -149,7 +154,8 @@ impl Guard {
         &self,
         addresses: impl IntoIterator<Item = IpAddr>,
     ) -> Result<(), Refusal> {
-        for address in addresses.into_iter().filter(|address| !self.exempts(*address)) {
+        for address in addresses.into_iter().filter(|address| !self.is_in_allowed_subnet(*address))
+        {
             if let Some(reason) = forbidden_reason(address) {
                 return Err(Refusal::Address { address, reason });
             }
@@ -157,7 +163,7 @@ impl Guard {
         Ok(())
     }
 
-    fn exempts(&self, address: IpAddr) -> bool {
+    fn is_in_allowed_subnet(&self, address: IpAddr) -> bool {
         self.allowed_subnets.iter().any(|subnet| subnet.contains(&address.to_canonical()))
     }
 }

@@ -1,4 +1,4 @@
-//! The extra headers that a webhook's owner wants on every request.
+//! A webhook's custom headers, which are sent with every request.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -9,7 +9,7 @@ pub const MAX_HEADERS: usize = 20;
 pub const MAX_NAME_LENGTH: usize = 255;
 pub const MAX_TOTAL_BYTES: usize = 8192;
 
-/// What every value reads as once it is saved.
+/// What the API returns in place of a saved value.
 pub const MASK: &str = "********";
 
 /// Headers that we set, or that describe the connection or the framing of the body.
@@ -35,7 +35,7 @@ const RESERVED: &[&str] = &[
     "webhook-timestamp",
 ];
 
-/// Names the header at fault, never its value.
+/// Names the invalid header, never its value.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum HeaderError {
     #[error("a webhook can have at most 20 headers")]
@@ -58,7 +58,7 @@ pub enum HeaderError {
     Damaged,
 }
 
-/// Valid names, in their owner's spelling, with values that are treated as secrets.
+/// Valid names, in the case that the user gave, with values that are treated as secrets.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct CustomHeaders(BTreeMap<String, String>);
 
@@ -97,7 +97,7 @@ impl CustomHeaders {
         self.0.is_empty()
     }
 
-    /// The form that is sealed and stored: a `name:value` line for each header.
+    /// The form that is encrypted and stored: a `name:value` line for each header.
     pub fn to_bytes(&self) -> Vec<u8> {
         self.iter().flat_map(|(name, value)| [name, ":", value, "\n"]).collect::<String>().into()
     }

@@ -1,4 +1,4 @@
-//! Ids: UUIDv7s, typed by what they name and spelled with its prefix.
+//! Typed ids: UUIDv7s, written with a prefix for each kind of resource.
 
 use std::{borrow::Cow, fmt, marker::PhantomData, str::FromStr};
 
@@ -7,16 +7,16 @@ use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use uuid::Uuid;
 
-use crate::SqlError;
+use crate::sql::SqlError;
 
-/// What an id names.
+/// The kind of resource that an id identifies.
 pub trait Kind: Copy + Ord + std::hash::Hash + Send + Sync + 'static {
     const PREFIX: &'static str;
-    /// A second spelling that is read too.
+    /// A second prefix that is accepted when parsing.
     const ALIAS: &'static str = Self::PREFIX;
 }
 
-macro_rules! kinds {
+macro_rules! id_types {
     ($($id:ident, $kind:ident, $prefix:literal $(, $alias:expr)?;)*) => {$(
         #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum $kind {}
@@ -30,7 +30,7 @@ macro_rules! kinds {
 
 const TEST_EVENT_PREFIX: &str = "cbevt_test_";
 
-kinds! {
+id_types! {
     OrgId, OfOrg, "cborg_";
     KeyId, OfKey, "cbkey_";
     WebhookId, OfWebhook, "cbwh_";
@@ -81,7 +81,7 @@ impl OrgId {
 }
 
 impl EventId {
-    /// The id as users see it: a test's has a prefix of its own.
+    /// Formats the id as users see it: a test event has its own prefix.
     pub fn spelled(self, is_test: bool) -> String {
         let prefix = if is_test { TEST_EVENT_PREFIX } else { OfEvent::PREFIX };
         [prefix, self.0.simple().encode_lower(&mut Uuid::encode_buffer())].concat()
@@ -149,10 +149,10 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::seeded())]
+        #![proptest_config(crate::seeded_config())]
 
         #[test]
-        fn every_spelling_reads_back(bits: u128) {
+        fn every_format_parses_back(bits: u128) {
             let id = EventId::from_uuid(Uuid::from_u128(bits));
             for text in [id.to_string(), id.spelled(true), id.uuid().to_string()] {
                 prop_assert_eq!(text.parse(), Ok(id));

@@ -1,20 +1,22 @@
-//! Works out what publishing some events must store: their ids, deliveries and receipts.
+//! Computes the rows that publishing must store: events and their deliveries, with the receipts.
 
 use std::collections::HashMap;
 
-use chrono::{DateTime, SubsecRound, Utc};
+use chrono::{DateTime, Utc};
 
 use crate::{
-    envelope::Envelope,
     event::{NewEvent, Receipt},
+    fan_out::FanOut,
+    filter::Budget,
     id::{DeliveryId, EventId, OrgId},
     routing::{Routing, Subscription},
 };
 
-/// Of one request. It is stored in one statement, which must end well within its timeout.
+/// The limit for one request. It is stored in one statement, which must finish well within its
+/// timeout.
 const MAX_DELIVERIES: usize = 100_000;
 
-/// The first answer given under an idempotency key.
+/// The receipt that is stored with an idempotency key, and returned again for a repeat.
 #[derive(Clone, Debug)]
 pub struct KeyedReceipt {
     pub fingerprint: Vec<u8>,
@@ -29,16 +31,19 @@ pub struct PlannedEvent<'a> {
     pub id: EventId,
     pub occurred_at: DateTime<Utc>,
     pub delivery_count: usize,
+    /// The event as it was published.
     pub new: &'a NewEvent,
 }
 
 pub struct PlannedDelivery<'a> {
     pub id: DeliveryId,
+    /// The event to deliver.
     pub of: PlannedEvent<'a>,
+    /// The webhook to deliver it to.
     pub to: &'a Subscription,
 }
 
-/// Why a request cannot be published. `index` is that of the event at fault.
+/// Why a request cannot be published. `index` is the position of the offending event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rejection {
     IdempotencyConflict { index: usize },
@@ -46,7 +51,7 @@ pub enum Rejection {
     TooManyDeliveries,
 }
 
-/// The rows for one commit, gathered from any number of requests.
+/// The rows for one group commit, from any number of requests.
 #[derive(Default)]
 pub struct Plan<'a> {
     pub events: Vec<PlannedEvent<'a>>,
@@ -55,7 +60,7 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// `known_keys` are the stored idempotency keys, of those that the requests carry.
+    /// `known_keys` are those of the requests' idempotency keys that are already stored.
     pub fn new(known_keys: HashMap<(OrgId, String), KeyedReceipt>) -> Self {
         Self { keys: known_keys, ..Self::default() }
     }
@@ -67,21 +72,36 @@ impl<'a> Plan<'a> {
         routing: &'a Routing,
         events: &'a [NewEvent],
     ) -> Result<Vec<Receipt>, Rejection> {
-        let (event_count, delivery_count) = (self.events.len(), self.deliveries.len());
+        let budget = Budget::unlimited();
+        let fan_outs = events.iter().filter_map(|event| FanOut::of(event, routing, &budget));
+        self.add_matched(org_id, routing, events, &fan_outs.collect::<Vec<_>>())
+    }
+
+    /// Like [`Plan::add`], given each event's fan-out over the same `routing`.
+    pub fn add_matched(
+        &mut self,
+        org_id: OrgId,
+        routing: &'a Routing,
+        events: &'a [NewEvent],
+        fan_outs: &[FanOut],
+    ) -> Result<Vec<Receipt>, Rejection> {
+        let events_before = self.events.len();
+        let deliveries_before = self.deliveries.len();
         let receipts: Result<Vec<_>, _> = events
             .iter()
+            .zip(fan_outs)
             .enumerate()
-            .map(|(index, event)| {
-                let receipt = self.add_event(org_id, routing, event, index)?;
-                let fits = self.deliveries.len() - delivery_count <= MAX_DELIVERIES;
+            .map(|(index, (event, fan_out))| {
+                let receipt = self.add_event(org_id, routing, event, fan_out, index)?;
+                let fits = self.deliveries.len() - deliveries_before <= MAX_DELIVERIES;
                 fits.then_some(receipt).ok_or(Rejection::TooManyDeliveries)
             })
             .collect();
         if receipts.is_err() {
-            self.deliveries.truncate(delivery_count);
+            self.deliveries.truncate(deliveries_before);
             for key in self
                 .events
-                .drain(event_count..)
+                .drain(events_before..)
                 .filter_map(|event| event.new.idempotency_key.clone())
             {
                 self.keys.remove(&(org_id, key));
@@ -95,6 +115,7 @@ impl<'a> Plan<'a> {
         org_id: OrgId,
         routing: &'a Routing,
         new: &'a NewEvent,
+        fan_out: &FanOut,
         index: usize,
     ) -> Result<Receipt, Rejection> {
         let receipt = |event_id, occurred_at, delivery_count| Receipt {
@@ -111,16 +132,13 @@ impl<'a> Plan<'a> {
             return Ok(receipt(first.event_id, first.occurred_at, first.delivery_count));
         }
 
-        let id = EventId::generate();
-        let occurred_at = new.occurred_at.unwrap_or_else(|| id.created_at()).trunc_subsecs(0);
+        let FanOut { id, occurred_at, ref positions } = *fan_out;
         let recipients = match new.target {
             Some(target) => {
                 let webhook = routing.find(target).ok_or(Rejection::UnknownWebhook { index })?;
                 Vec::from_iter((webhook.enabled || new.is_test).then_some(webhook))
             }
-            None => routing.fan_out(&new.event_type, || {
-                Envelope::new(id.to_string(), &new.event_type, occurred_at, new.data.as_bytes())
-            }),
+            None => positions.iter().filter_map(|at| routing.subscriptions.get(*at)).collect(),
         };
 
         let delivery_count = recipients.len();
@@ -155,12 +173,12 @@ mod tests {
     #[test]
     fn a_rejected_request_leaves_no_rows_and_no_keys() {
         let (org, routing) = (Id::generate(), Routing::default());
-        let clashing = [keyed("k", "{}"), keyed("k", r#"{"n":1}"#)];
+        let conflicting = [keyed("k", "{}"), keyed("k", r#"{"n":1}"#)];
         let repeating = [keyed("k", r#"{"n":2}"#), keyed("k", r#"{"n":2}"#)];
         let mut plan = Plan::default();
 
         assert_eq!(
-            plan.add(org, &routing, &clashing),
+            plan.add(org, &routing, &conflicting),
             Err(Rejection::IdempotencyConflict { index: 1 })
         );
         assert!(plan.events.is_empty());

@@ -5,11 +5,13 @@ use std::cell::LazyCell;
 use crate::{
     envelope::Envelope,
     event::RESERVED_PREFIX,
-    filter::{Document, Filter},
+    filter::{Budget, Document, Filter},
     id::WebhookId,
 };
 
-/// What fan-out needs to know of a webhook that is not archived.
+const ENTRIES_COMPARED_PER_STEP: usize = 16;
+
+/// What fan-out needs to know about a webhook that is not archived.
 #[derive(Clone, Debug)]
 pub struct Subscription {
     pub webhook_id: WebhookId,
@@ -18,10 +20,11 @@ pub struct Subscription {
     pub enabled: bool,
     pub ordered: bool,
     pub pull: bool,
+    /// See [`crate::endpoint::SealedEndpoint::epoch`].
     pub epoch: i32,
 }
 
-/// An org's subscriptions as they stood at one routing version.
+/// A snapshot of an org's subscriptions. `version` shows whether a cached copy is stale.
 #[derive(Clone, Debug, Default)]
 pub struct Routing {
     pub version: i64,
@@ -33,26 +36,51 @@ impl Routing {
         self.subscriptions.iter().find(|subscription| subscription.webhook_id == webhook_id)
     }
 
-    /// The enabled webhooks that want an event. Its envelope is made only if a filter must see it.
+    /// The enabled webhooks that match an event. Its envelope is built only if a filter needs it.
     pub fn fan_out(
         &self,
         event_type: &str,
         envelope: impl FnOnce() -> Envelope,
     ) -> Vec<&Subscription> {
+        let positions = self.positions_matching(event_type, envelope, &Budget::unlimited());
+        positions.into_iter().flatten().map(|position| &self.subscriptions[position]).collect()
+    }
+
+    /// [`Routing::fan_out`] as positions in `subscriptions`. `None` if the budget is exceeded.
+    pub(crate) fn positions_matching(
+        &self,
+        event_type: &str,
+        envelope: impl FnOnce() -> Envelope,
+        budget: &Budget,
+    ) -> Option<Vec<usize>> {
         let envelope = LazyCell::new(envelope);
         let text = LazyCell::new(|| envelope.body_text());
         let document = LazyCell::new(|| Document::new(&text));
-        self.subscriptions
-            .iter()
-            .filter(|subscription| subscription.enabled && subscription.lists(event_type))
-            .filter(|subscription| {
-                subscription.filter.as_ref().is_none_or(|filter| filter.matches_document(&document))
-            })
-            .collect()
+        let mut positions = Vec::new();
+        for (position, subscription) in self.subscriptions.iter().enumerate() {
+            budget.spend(1 + subscription.events.len() / ENTRIES_COMPARED_PER_STEP).then_some(())?;
+            let matches = match &subscription.filter {
+                _ if !subscription.enabled || !subscription.lists(event_type) => false,
+                Some(filter) => filter.matches_within(&document, budget)?,
+                None => true,
+            };
+            positions.extend(matches.then_some(position));
+        }
+        Some(positions)
+    }
+
+    /// About how many bytes of memory it takes.
+    pub fn size(&self) -> usize {
+        let size_of_one = |Subscription { events, filter, .. }: &Subscription| {
+            let entries: usize = events.iter().map(|entry| size_of::<String>() + entry.len()).sum();
+            size_of::<Subscription>() + entries + filter.as_ref().map_or(0, Filter::size)
+        };
+        size_of::<Self>() + self.subscriptions.iter().map(size_of_one).sum::<usize>()
     }
 }
 
 impl Subscription {
+    /// Whether the webhook subscribes to this event type.
     pub fn lists(&self, event_type: &str) -> bool {
         self.events.iter().any(|entry| entry_matches(entry, event_type))
     }

@@ -60,7 +60,7 @@ impl Scopes {
         self.0 & scope.bit() != 0
     }
 
-    /// Those of these scopes that change nothing.
+    /// The subset that allows only reading.
     pub fn read_only(self) -> Self {
         Self(self.0 & (Scope::WebhooksRead.bit() | Scope::AuditRead.bit()))
     }
@@ -81,7 +81,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn json_and_the_database_spell_a_scope_alike() {
+    fn json_and_the_database_use_the_same_name_for_a_scope() {
         for scope in Scopes::ALL.iter() {
             assert_eq!(serde_json::to_value(scope).unwrap(), scope.as_str());
         }

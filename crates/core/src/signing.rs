@@ -1,4 +1,5 @@
-//! A webhook's secret, and the two signatures made with it.
+//! A webhook's signing secret, and the two HMAC-SHA256 signatures made with it: the Standard
+//! Webhooks one and the `<BRAND>-Signature` header.
 
 use std::fmt;
 
@@ -14,8 +15,9 @@ pub const MIN_SECRET_LENGTH: usize = 16;
 pub const MAX_SECRET_LENGTH: usize = 255;
 
 const PREFIX: &str = "whsec_";
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
-/// Reads a secret as the most forgiving Standard Webhooks libraries do.
+/// Decodes a secret as the most lenient Standard Webhooks libraries do.
 const LENIENT_BASE64: GeneralPurpose =
     GeneralPurpose::new(&alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
 
@@ -27,7 +29,7 @@ pub enum SecretError {
     TooLong,
 }
 
-/// The text that a webhook and its receiver share.
+/// The signing secret that a webhook and its receiver share.
 #[derive(Clone)]
 pub struct Secret(SecretString);
 
@@ -49,13 +51,27 @@ impl Secret {
         self.0.expose_secret()
     }
 
-    /// The Standard Webhooks key: what follows the prefix, decoded, or else the whole text.
-    fn standard_key(&self) -> Vec<u8> {
-        let text = self.expose();
-        LENIENT_BASE64
-            .decode(text.strip_prefix(PREFIX).unwrap_or(text))
-            .unwrap_or_else(|_| text.into())
+    /// Whether it begins or ends with whitespace, as one that was read from a file often does.
+    pub fn has_surrounding_whitespace(&self) -> bool {
+        self.trimmed() != self.expose()
     }
+
+    fn trimmed(&self) -> &str {
+        self.expose().trim_matches(|it: char| it.is_whitespace() || it == BYTE_ORDER_MARK)
+    }
+
+    /// The keys for `webhook-signature`: of the text as given, and of the trimmed text if that
+    /// differs. Some libraries skip a line break when they decode a secret, and others refuse it.
+    fn standard_keys(&self) -> Vec<Hmac<Sha256>> {
+        let trimmed = Some(self.trimmed()).filter(|it| !it.is_empty() && *it != self.expose());
+        std::iter::once(self.expose()).chain(trimmed).map(standard_key).collect()
+    }
+}
+
+/// The Standard Webhooks key: what follows the prefix, decoded, or else the whole text.
+fn standard_key(text: &str) -> Hmac<Sha256> {
+    let decoded = LENIENT_BASE64.decode(text.strip_prefix(PREFIX).unwrap_or(text));
+    keyed_hmac(decoded.as_deref().unwrap_or(text.as_bytes()))
 }
 
 impl fmt::Debug for Secret {
@@ -64,24 +80,25 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// Signs one webhook's requests. The keys are hashed in once, not for every request.
+/// Signs one webhook's requests. Each HMAC is keyed once, not for every request.
 #[derive(Clone)]
 pub struct Signer {
-    current: Hmac<Sha256>,
-    previous: Option<Hmac<Sha256>>,
+    current: Vec<Hmac<Sha256>>,
+    previous: Vec<Hmac<Sha256>>,
     brand: Hmac<Sha256>,
 }
 
 impl Signer {
     pub fn new(current: &Secret, previous: Option<&Secret>) -> Self {
         Self {
-            current: keyed_hmac(&current.standard_key()),
-            previous: previous.map(|secret| keyed_hmac(&secret.standard_key())),
+            current: current.standard_keys(),
+            previous: previous.map(Secret::standard_keys).unwrap_or_default(),
             brand: keyed_hmac(current.expose().as_bytes()),
         }
     }
 
-    /// The `webhook-signature` header; `with_previous` while a rotation's overlap lasts.
+    /// The `webhook-signature` header. Pass `with_previous` during the overlap after a rotation, to
+    /// sign with both secrets.
     pub fn standard_signature(
         &self,
         id: &str,
@@ -90,9 +107,9 @@ impl Signer {
         with_previous: bool,
     ) -> String {
         let preamble = format!("{id}.{timestamp}.");
-        let previous = self.previous.as_ref().filter(|_| with_previous);
+        let previous = self.previous.iter().filter(|_| with_previous);
         let mut header = String::with_capacity(96);
-        for key in std::iter::once(&self.current).chain(previous) {
+        for key in self.current.iter().chain(previous) {
             header.push_str(if header.is_empty() { "v1," } else { " v1," });
             let digest = key.clone().chain_update(&preamble).chain_update(body).finalize();
             STANDARD.encode_string(digest.into_bytes(), &mut header);
@@ -116,7 +133,10 @@ impl fmt::Debug for Signer {
 /// The caller decides how old a `timestamp` it accepts.
 pub fn verify(secret: &Secret, id: &str, timestamp: i64, body: &[u8], header: &str) -> bool {
     let expected = Signer::new(secret, None).standard_signature(id, timestamp, body, false);
-    header.split(' ').any(|signature| signature.as_bytes().ct_eq(expected.as_bytes()).into())
+    let is_in_header = |expected: &str| {
+        header.split(' ').any(|signature| signature.as_bytes().ct_eq(expected.as_bytes()).into())
+    };
+    expected.split(' ').any(is_in_header)
 }
 
 #[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]

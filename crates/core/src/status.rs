@@ -1,11 +1,11 @@
-//! The words for how deliveries, attempts and webhooks stand. JSON and SQL spell them alike.
+//! The statuses of deliveries, attempts and webhooks. JSON and SQL use the same strings.
 
 use postgres_types::{FromSql, IsNull, ToSql, Type, accepts, to_sql_checked};
 use serde::{Deserialize, Serialize};
 
-use crate::SqlError;
+use crate::sql::SqlError;
 
-macro_rules! words {
+macro_rules! string_enums {
     ($($(#[$doc:meta])* $name:ident { $($variants:tt)* })*) => {$(
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -39,7 +39,7 @@ macro_rules! words {
     )*};
 }
 
-words! {
+string_enums! {
     DeliveryStatus {
         /// No attempt has begun.
         Queued,
@@ -51,16 +51,17 @@ words! {
         Succeeded,
         /// A test or a manual retry failed, or the receiver answered 410.
         Failed,
-        /// The retry schedule ran out.
+        /// Every retry failed. Other systems call this a dead letter.
+        #[doc(alias("dead letter", "DLQ"))]
         Exhausted,
-        /// The guard refused the address.
+        /// The SSRF guard refused the URL.
         Blocked,
         /// The webhook was disabled or archived first.
         Cancelled,
     }
 
     AttemptStatus {
-        /// The receiver answered, with whatever status.
+        /// The receiver responded, with any status: this does not mean success.
         Delivered,
         Timeout,
         Error,
@@ -71,9 +72,12 @@ words! {
     /// Why an attempt got no response.
     ErrorKind { Dns, Connect, Tls, Timeout, Blocked, Protocol }
 
+    /// Why a webhook is disabled: by a user, by a 410 response, or after failing for too long.
     DisabledReason { Manual, Gone, Failing }
 
-    /// How freely a webhook's lane is sending.
+    /// The state of a webhook's lane: `Throttled` has reduced concurrency, and `Paused` has an open
+    /// circuit breaker.
+    #[doc(alias = "circuit breaker")]
     LaneState { Healthy, Throttled, Paused }
 
     /// What Cablegram itself tells an org about one of its webhooks.

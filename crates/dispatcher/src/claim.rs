@@ -1,65 +1,83 @@
-//! Claims a batch for many lanes, with whatever those lanes lack to send it.
+//! Claims a batch of deliveries, and loads the targets that their lanes lack.
 
 use std::collections::{HashMap, HashSet};
 
 use cablegram_core::id::WebhookId;
+use cablegram_scheduler::{ClaimBatch, ClaimRequest, ClaimResult, ClaimedDelivery, Selection};
 use cablegram_store::{
     Result,
-    claims::{self, Ask, Claimed, Terms},
+    claims::{self, ClaimOptions, Claimed},
+    webhooks::DeliveryMode,
 };
-use tokio::time::Instant;
 
-use crate::{Context, lanes::Standing, send::Target};
+use crate::{
+    context::Context,
+    send::{Payload, Target},
+};
 
-pub struct Batch {
-    pub standing: Standing,
-    pub asks: Vec<Ask>,
-    /// The revision of each target that the asking lanes have.
-    pub revisions: HashMap<WebhookId, i64>,
-    pub max_bytes: usize,
-    /// No lease of this batch began earlier.
-    pub asked_at: Instant,
+pub async fn claim(context: &Context, batch: &ClaimBatch) -> Result<ClaimResult<Target, Payload>> {
+    let requests: Vec<_> = batch.requests.iter().map(store_request).collect();
+    let options = ClaimOptions {
+        lease_for: context.lease_duration(),
+        max_bytes: batch.max_bytes,
+        max_payload_bytes: batch.max_payload_bytes,
+        mode: DeliveryMode::Push,
+    };
+    let mut claimed = claims::claim(&context.store, &requests, &options).await?;
+    context.payloads.share(&mut claimed);
+    let targets = load_targets(context, &outdated_webhooks(batch, &claimed)).await?;
+    Ok(ClaimResult { deliveries: claimed.into_iter().map(scheduler_delivery).collect(), targets })
 }
 
-#[derive(Default)]
-pub struct Haul {
-    pub claimed: Vec<Claimed>,
-    /// For the lanes whose target was missing or out of date.
-    pub targets: Vec<Target>,
-}
-
-/// Comes back empty if PostgreSQL fails; the next sweep then finds the same work.
-pub async fn claim(context: &Context, batch: &Batch) -> Haul {
-    try_claim(context, batch)
-        .await
-        .inspect_err(|error| tracing::warn!(%error, "claiming failed"))
-        .unwrap_or_default()
-}
-
-async fn try_claim(context: &Context, batch: &Batch) -> Result<Haul> {
-    let terms = Terms { lease_for: context.lease(), max_bytes: batch.max_bytes, pulling: false };
-    let claimed = claims::claim(&context.store, &batch.asks, &terms).await?;
-    let outdated: HashSet<_> = claimed
-        .iter()
-        .filter(|item| batch.revisions.get(&item.claim.webhook_id) < Some(&item.revision))
-        .map(|item| item.claim.webhook_id)
-        .collect();
-    let targets = load_targets(context, &Vec::from_iter(outdated)).await?;
-    Ok(Haul { claimed, targets })
-}
-
-/// Leaves out a webhook whose secrets cannot be opened: its deliveries wait, and spend no attempt.
+/// Leaves out a webhook whose secrets cannot be decrypted. Its deliveries wait, and spend no attempt.
 pub async fn load_targets(context: &Context, webhooks: &[WebhookId]) -> Result<Vec<Target>> {
     if webhooks.is_empty() {
         return Ok(Vec::new());
     }
     let endpoints = claims::endpoints(&context.store, webhooks).await?;
-    let open = |endpoint| {
-        Target::new(endpoint, &context.cipher, &context.network).unwrap_or_else(|error| {
-            let webhook_id = endpoint.webhook_id;
-            tracing::error!(%webhook_id, error = format!("{error:#}"), "cannot send to this webhook");
+    let target_of = |stored| {
+        Target::new(stored, &context.cipher, &context.sender).unwrap_or_else(|error| {
+            let (webhook_id, error) = (stored.endpoint.webhook_id, format!("{error:#}"));
+            tracing::error!(%webhook_id, error, "cannot send to this webhook");
             None
         })
     };
-    Ok(endpoints.iter().filter_map(open).collect())
+    Ok(endpoints.iter().filter_map(target_of).collect())
+}
+
+/// The webhooks whose lanes have no target, or an older one than their deliveries were claimed at.
+fn outdated_webhooks(batch: &ClaimBatch, claimed: &[Claimed]) -> Vec<WebhookId> {
+    let known_revisions: HashMap<_, _> =
+        batch.requests.iter().filter_map(|it| Some((it.webhook_id, it.known_revision?))).collect();
+    let outdated: HashSet<_> = claimed
+        .iter()
+        .filter(|it| known_revisions.get(&it.claim.webhook_id) < Some(&it.revision))
+        .map(|it| it.claim.webhook_id)
+        .collect();
+    outdated.into_iter().collect()
+}
+
+fn store_request(request: &ClaimRequest) -> claims::ClaimRequest {
+    claims::ClaimRequest {
+        webhook_id: request.webhook_id,
+        scheduled: match &request.scheduled {
+            Selection::ById { ids, .. } => claims::Selection::ById(ids.clone()),
+            Selection::OldestDue { limit, .. } => claims::Selection::OldestDue(*limit),
+            Selection::Probe { .. } => claims::Selection::Probe,
+        },
+        max_urgent: request.max_urgent,
+        due_from: request.scheduled.from(),
+    }
+}
+
+fn scheduler_delivery(claimed: Claimed) -> ClaimedDelivery<Payload> {
+    ClaimedDelivery {
+        claim: claimed.claim,
+        is_cancelled: claimed.is_cancelled,
+        revision: claimed.revision,
+        delay: claimed.delay,
+        due_at: claimed.due_at,
+        payload_bytes: claimed.event.envelope.body.len(),
+        payload: Payload { event: claimed.event, lag: claimed.lag },
+    }
 }

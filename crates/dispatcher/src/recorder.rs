@@ -1,108 +1,117 @@
-//! Writes finished attempts to PostgreSQL in batches, and holds them while it is away.
+//! Writes attempts to PostgreSQL in batches, and keeps them in memory during an outage.
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
-    },
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
-use cablegram_core::{attempt::Attempt, id::WebhookId};
-use cablegram_platform::metrics;
-use cablegram_store::{Store, results};
+use cablegram_core::diagnostics::AttemptReport;
+use cablegram_platform::{chore::Chore, metrics};
+use cablegram_store::{StoreError, results};
 use tokio::{
     sync::{Notify, mpsc},
     task::JoinHandle,
     time::{sleep, timeout},
 };
 
-use crate::scheduler::{Signal, Signals};
+use crate::{
+    context::Context,
+    events::{Event, EventSender},
+};
 
-/// How long results gather. Only history waits for this, not a receiver.
+/// How long results wait for a batch to fill. This delays history, but no delivery.
 const LINGER: Duration = Duration::from_millis(50);
 const MAX_BATCH: usize = 1000;
-/// With this many results unrecorded, nothing more is claimed.
-const MAX_HELD: usize = 8000;
-const RETRY_PAUSE: Duration = Duration::from_millis(250);
+const RETRY_INTERVAL: Duration = Duration::from_millis(250);
+/// With nothing to record, the recorder reports this often that it is alive.
+const IDLE_INTERVAL: Duration = Duration::from_secs(30);
 
-#[derive(Default)]
-struct Shared {
-    held: AtomicUsize,
-    in_outage: AtomicBool,
-    hurry: Notify,
-}
-
-struct Entry {
-    attempt: Attempt,
-    unblocks_lane: bool,
+pub struct Entry {
+    pub report: AttemptReport,
+    /// Another delivery waits for this result, so it is written at once.
+    pub unblocks_lane: bool,
 }
 
 pub struct Recorder {
+    /// Bounded by the scheduler, which stops claiming while too many results are unrecorded.
     entries: mpsc::UnboundedSender<Entry>,
-    shared: Arc<Shared>,
+    flush: Arc<Notify>,
+    task: JoinHandle<()>,
 }
 
 impl Recorder {
-    /// The task ends once the recorder is dropped and all that it was given is recorded.
-    pub fn start(store: Store, signals: Signals) -> (Self, JoinHandle<()>) {
-        let (entries, waiting) = mpsc::unbounded_channel();
-        let shared = Arc::<Shared>::default();
-        let task = tokio::spawn(record_in_batches(store, waiting, Arc::clone(&shared), signals));
-        (Self { entries, shared }, task)
+    pub fn start(context: Arc<Context>, events: EventSender) -> Self {
+        let (entries, queue) = mpsc::unbounded_channel();
+        let flush = Arc::new(Notify::new());
+        let task = tokio::spawn(record_in_batches(context, queue, Arc::clone(&flush), events));
+        Self { entries, flush, task }
     }
 
-    /// `unblocks_lane` says that another delivery waits for this result to be recorded.
-    pub fn record(&self, attempt: Attempt, unblocks_lane: bool) {
-        self.shared.held.fetch_add(1, Relaxed);
-        if unblocks_lane {
-            self.shared.hurry.notify_one();
+    pub fn record(&self, entry: Entry) {
+        if entry.unblocks_lane {
+            self.flush.notify_one();
         }
-        let _ = self.entries.send(Entry { attempt, unblocks_lane });
+        if self.entries.send(entry).is_err() {
+            tracing::error!("the recorder has stopped; a delivery will be sent again");
+        }
     }
 
-    /// Whether claiming must wait. After an outage the held results go first, since their leases
-    /// may have run out, and claiming those deliveries again would send them twice.
-    pub fn is_behind(&self) -> bool {
-        self.shared.in_outage.load(Relaxed) || self.shared.held.load(Relaxed) >= MAX_HELD
+    /// Waits until every result is recorded.
+    pub async fn finish(self) {
+        drop(self.entries);
+        if let Err(error) = self.task.await {
+            tracing::error!(%error, "the recorder failed");
+        }
     }
 }
 
 async fn record_in_batches(
-    store: Store,
-    mut waiting: mpsc::UnboundedReceiver<Entry>,
-    shared: Arc<Shared>,
-    signals: Signals,
+    context: Arc<Context>,
+    mut queue: mpsc::UnboundedReceiver<Entry>,
+    flush: Arc<Notify>,
+    events: EventSender,
 ) {
-    while let Some(first) = waiting.recv().await {
-        if waiting.len() < MAX_BATCH {
-            let _ = timeout(LINGER, shared.hurry.notified()).await;
+    let mut chore = Chore::new("recording");
+    loop {
+        chore.succeeded();
+        let Ok(received) = timeout(IDLE_INTERVAL, queue.recv()).await else { continue };
+        let Some(first) = received else { return };
+        if queue.len() < MAX_BATCH {
+            tokio::select! {
+                () = sleep(LINGER) => {}
+                () = flush.notified() => {}
+            }
         }
-        let rest = std::iter::from_fn(|| waiting.try_recv().ok());
-        let mut unblocked: Vec<WebhookId> = Vec::new();
-        let attempts: Vec<_> = std::iter::once(first)
-            .chain(rest)
-            .take(MAX_BATCH)
-            .inspect(|entry| {
-                unblocked.extend(entry.unblocks_lane.then_some(entry.attempt.claim.webhook_id))
-            })
-            .map(|entry| entry.attempt)
-            .collect();
+        let rest = std::iter::from_fn(|| queue.try_recv().ok());
+        let mut attempts = Vec::new();
+        let mut unblocked = Vec::new();
+        for entry in std::iter::once(first).chain(rest).take(MAX_BATCH) {
+            if entry.unblocks_lane {
+                unblocked.push(entry.report.attempt.claim.webhook_id);
+            }
+            attempts.push(entry.report);
+        }
 
-        record_until_stored(&store, &attempts, &shared).await;
-        shared.held.fetch_sub(attempts.len(), Relaxed);
-        if waiting.len() < MAX_BATCH {
-            shared.in_outage.store(false, Relaxed);
-        }
-        let _ = signals.send(Signal::Recorded(unblocked));
+        record_with_retries(&context, &attempts, &events, &mut chore).await;
+        events.send(Event::Recorded { count: attempts.len(), unblocked });
     }
 }
 
-async fn record_until_stored(store: &Store, attempts: &[Attempt], shared: &Shared) {
+/// Waits out an outage. If the database refuses the batch, it is bisected, so that one bad result
+/// does not take the others with it.
+async fn record_with_retries(
+    context: &Context,
+    attempts: &[AttemptReport],
+    events: &EventSender,
+    chore: &mut Chore,
+) {
     let mut parts = vec![attempts];
+    let mut is_stalled = false;
     while let Some(part) = parts.pop() {
-        match results::record(store, part).await {
+        let recorded =
+            results::record(&context.store, part, &context.settings.retry_schedule).await;
+        chore.report(&recorded, StoreError::is_outage);
+        match recorded {
             Ok(0) => {}
+            // A lost lease: ours expired, and another dispatcher has claimed the delivery since.
+            // Its result counts and ours is dropped, so the receiver may have had a duplicate.
             Ok(late) => {
                 metrics::late_results(late as u64);
                 tracing::warn!(
@@ -111,15 +120,16 @@ async fn record_until_stored(store: &Store, attempts: &[Attempt], shared: &Share
                 );
             }
             Err(error) if error.is_outage() => {
-                if !shared.in_outage.swap(true, Relaxed) {
+                if !is_stalled {
+                    is_stalled = true;
                     tracing::warn!(%error, "holding results until PostgreSQL is back");
+                    events.send(Event::RecordingStalled);
                 }
                 parts.push(part);
-                sleep(RETRY_PAUSE).await;
+                sleep(RETRY_INTERVAL).await;
             }
-            // One result that the database refuses must not take the others with it.
             Err(error) => match part {
-                [attempt] => {
+                [AttemptReport { attempt, .. }] => {
                     let delivery_id = attempt.claim.delivery_id;
                     tracing::error!(%error, %delivery_id, "a result was refused; the delivery will be sent again");
                 }

@@ -1,4 +1,4 @@
-//! Reads the PEM files that name private certificate authorities.
+//! Reads CA certificates from PEM files.
 
 use std::path::Path;
 
@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 
-use crate::settings::read_text;
+use crate::text_file::read_text;
 
 /// The certificates in a PEM file, of which there must be at least one.
 pub fn read(path: &Path) -> Result<Vec<CertificateDer<'static>>> {

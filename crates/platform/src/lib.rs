@@ -1,9 +1,20 @@
-//! What both services run on: settings, telemetry, shutdown, the broker and the resolver.
+//! What the API and the dispatcher both run on: settings, start-up and shutdown, logs, metrics,
+//! traces, the RabbitMQ client, the DNS resolver, and the means to share a resource by org.
+//!
+//! Internal to Cablegram: its API may change in any release.
 
 pub mod broker;
 pub mod certificates;
+pub mod chore;
+mod crypto;
+pub mod fairness;
+pub mod files;
+pub mod gateway;
 pub mod metrics;
+pub mod probe;
 pub mod resolver;
+pub mod route;
 pub mod service;
 pub mod settings;
+mod text_file;
 pub mod trace;

@@ -1,4 +1,5 @@
-//! Traces: exported by OTLP, and carried from a request to its attempts as a W3C `traceparent`.
+//! Distributed tracing. Spans are exported by OTLP, and a W3C `traceparent` links a request to its
+//! attempts.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,7 +22,7 @@ const TRACE_PARENT: &str = "traceparent";
 
 static EXPORTING: AtomicBool = AtomicBool::new(false);
 
-/// Whether spans go anywhere. A hot path makes none when they do not.
+/// Whether spans are exported. Hot paths create none otherwise.
 pub fn is_exporting() -> bool {
     EXPORTING.load(Ordering::Relaxed)
 }
@@ -37,7 +38,7 @@ pub fn current_trace_parent() -> Option<String> {
 }
 
 /// Makes `span`, which must not have been entered yet, a child of the span that `trace_parent`
-/// names. One that is malformed leaves `span` at the root of a trace of its own.
+/// names. One that is malformed leaves `span` at the root of a new trace.
 pub fn set_parent(span: &Span, trace_parent: &str) {
     if is_exporting() {
         let carrier = HashMap::from([(TRACE_PARENT.to_owned(), trace_parent.to_owned())]);
@@ -52,7 +53,7 @@ pub fn record_trace_id(span: &Span) {
     }
 }
 
-/// Sends spans to a collector in batches, from a thread of its own.
+/// Sends spans to a collector in batches, from a background thread.
 pub(crate) struct Exporter(SdkTracerProvider);
 
 impl Exporter {

@@ -6,11 +6,13 @@ use cablegram_core::id::{AuditId, OrgId};
 use serde_json::Value;
 use tokio_postgres::Row;
 
-use crate::{Db, Result, Transaction};
+use crate::db::{Db, Transaction};
+use crate::error::Result;
+use crate::sql::sql;
 
 #[derive(Clone, Debug)]
 pub struct AuditEntry {
-    /// Also gives the time.
+    /// Holds the time of the change.
     pub id: AuditId,
     /// None for a change that belongs to no org.
     pub org_id: Option<OrgId>,
@@ -37,28 +39,24 @@ fn read(row: &Row) -> Result<AuditEntry> {
     })
 }
 
-/// Takes the transaction of the change, so that neither is kept without the other.
+/// Takes the transaction of the change, so that both commit or neither does.
 pub async fn insert(tx: &Transaction, entry: &AuditEntry) -> Result<()> {
-    let sql = "INSERT INTO audit_log
-                   (id, org_id, actor, via, client_ip, action, resource_type, resource_id, changes)
-               VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)";
-    let AuditEntry {
-        id,
-        org_id,
-        actor,
-        via,
-        client_ip,
-        action,
-        resource_type,
-        resource_id,
-        changes,
-    } = entry;
-    tx.execute(
-        sql,
-        &[id, org_id, actor, via, client_ip, action, resource_type, resource_id, changes],
-    )
-    .await
-    .map(drop)
+    let statement = sql!(
+        "INSERT INTO audit_log (id, org_id, actor, via, client_ip, action,
+                                resource_type, resource_id, changes)
+         VALUES (:id, :org_id, :actor, :via, :client_ip, :action,
+                 :resource_type, :resource_id, :changes)",
+        id = entry.id,
+        org_id = entry.org_id,
+        actor = &entry.actor,
+        via = &entry.via,
+        client_ip = entry.client_ip,
+        action = &entry.action,
+        resource_type = &entry.resource_type,
+        resource_id = &entry.resource_id,
+        changes = &entry.changes,
+    );
+    tx.execute(statement).await.map(drop)
 }
 
 /// One org's entries or, for `None`, all of them. Newest first.
@@ -68,9 +66,14 @@ pub async fn list(
     before: Option<AuditId>,
     limit: i64,
 ) -> Result<Vec<AuditEntry>> {
-    let sql =
+    let statement = sql!(
         "SELECT id, org_id, actor, via, client_ip, action, resource_type, resource_id, changes
-               FROM audit_log WHERE ($1 IS NULL OR org_id = $1) AND ($2 IS NULL OR id < $2)
-               ORDER BY id DESC LIMIT $3";
-    db.rows(sql, &[&org, &before, &limit]).await?.iter().map(read).collect()
+         FROM audit_log
+         WHERE (:org_id IS NULL OR org_id = :org_id) AND (:before IS NULL OR id < :before)
+         ORDER BY id DESC LIMIT :limit",
+        org_id = org,
+        before = before,
+        limit = limit,
+    );
+    db.rows(statement).await?.iter().map(read).collect()
 }

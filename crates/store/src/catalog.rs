@@ -1,9 +1,12 @@
 //! The catalog of event types, which all orgs share.
 
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use tokio_postgres::Row;
 
-use crate::{Db, Result};
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::sql;
 
 const COLUMNS: &str = "name, description, schema, example, created_at, updated_at";
 
@@ -29,37 +32,51 @@ fn read(row: &Row) -> Result<EventType> {
     })
 }
 
-/// Adds the type, or replaces all that is said of it.
-pub async fn put(
-    db: &impl Db,
-    name: &str,
-    description: Option<&str>,
-    schema: Option<&str>,
-    example: Option<&str>,
-) -> Result<EventType> {
-    let sql = format!(
-        "INSERT INTO event_types (name, description, schema, example) VALUES ($1, $2, $3, $4)
-         ON CONFLICT (name) DO UPDATE
-         SET description = $2, schema = $3, example = $4, updated_at = now()
-         RETURNING {COLUMNS}"
+/// What may be set on an [`EventType`].
+pub struct Definition<'a> {
+    pub description: Option<&'a str>,
+    pub schema: Option<&'a str>,
+    pub example: Option<&'a str>,
+}
+
+/// Adds the type, or replaces its definition.
+pub async fn put(db: &impl Db, name: &str, definition: &Definition<'_>) -> Result<EventType> {
+    let statement = sql!(
+        formatcp!(
+            "INSERT INTO event_types (name, description, schema, example)
+             VALUES (:name, :description, :schema, :example)
+             ON CONFLICT (name) DO UPDATE
+             SET description = :description, schema = :schema, example = :example,
+                 updated_at = now()
+             RETURNING {COLUMNS}"
+        ),
+        name = name,
+        description = definition.description,
+        schema = definition.schema,
+        example = definition.example,
     );
-    read(&db.one(&sql, &[&name, &description, &schema, &example]).await?)
+    read(&db.one(statement).await?)
 }
 
 pub async fn delete(db: &impl Db, name: &str) -> Result<bool> {
-    Ok(db.execute("DELETE FROM event_types WHERE name = $1", &[&name]).await? > 0)
+    Ok(db.execute(sql!("DELETE FROM event_types WHERE name = :name", name = name)).await? > 0)
 }
 
-/// By name.
+/// Sorted by name.
 pub async fn list(db: &impl Db, after: Option<&str>, limit: i64) -> Result<Vec<EventType>> {
-    let sql = format!(
-        "SELECT {COLUMNS} FROM event_types WHERE $1 IS NULL OR name > $1 ORDER BY name LIMIT $2"
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS} FROM event_types WHERE :after IS NULL OR name > :after
+             ORDER BY name LIMIT :limit"
+        ),
+        after = after,
+        limit = limit,
     );
-    db.rows(&sql, &[&after, &limit]).await?.iter().map(read).collect()
+    db.rows(statement).await?.iter().map(read).collect()
 }
 
 /// Every type's name, with its schema if it has one.
 pub async fn schemas(db: &impl Db) -> Result<Vec<(String, Option<String>)>> {
-    let rows = db.rows("SELECT name, schema FROM event_types", &[]).await?;
-    rows.iter().map(|row| Ok((row.try_get(0)?, row.try_get(1)?))).collect()
+    let rows = db.rows(sql!("SELECT name, schema FROM event_types")).await?;
+    rows.iter().map(|row| Ok((row.try_get("name")?, row.try_get("schema")?))).collect()
 }

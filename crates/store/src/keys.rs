@@ -1,11 +1,14 @@
-//! API keys, kept as hashes. A revoked one is never found.
+//! API keys, stored as hashes. No look-up returns a revoked key.
 
 use cablegram_core::id::{KeyId, OrgId};
 use cablegram_core::scope::{Scope, Scopes};
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use tokio_postgres::Row;
 
-use crate::{Db, Result, Transaction};
+use crate::db::{Db, Transaction};
+use crate::error::Result;
+use crate::sql::sql;
 
 const COLUMNS: &str = "id, org_id, name, preview, scopes, created_at, expires_at";
 
@@ -20,7 +23,7 @@ pub struct ApiKey {
     pub expires_at: Option<DateTime<Utc>>,
 }
 
-/// All that is stored of a key's text.
+/// What is stored in place of a key's secret.
 pub struct Fingerprint {
     pub hash: [u8; 32],
     pub preview: String,
@@ -50,34 +53,43 @@ pub async fn insert(
     db: &impl Db,
     org: OrgId,
     key: &NewKey<'_>,
-    text: &Fingerprint,
+    fingerprint: &Fingerprint,
 ) -> Result<ApiKey> {
-    let sql = format!(
-        "INSERT INTO api_keys (id, org_id, name, key_hash, preview, scopes, expires_at)
-         VALUES ($1, $2, $3, $4, $5, $6, $7) RETURNING {COLUMNS}"
+    let statement = sql!(
+        formatcp!(
+            "INSERT INTO api_keys (id, org_id, name, key_hash, preview, scopes, expires_at)
+             VALUES (:id, :org_id, :name, :key_hash, :preview, :scopes, :expires_at)
+             RETURNING {COLUMNS}"
+        ),
+        id = KeyId::generate(),
+        org_id = org,
+        name = key.name,
+        key_hash = fingerprint.hash.as_slice(),
+        preview = &fingerprint.preview,
+        scopes = key.scopes.iter().map(Scope::as_str).collect::<Vec<_>>(),
+        expires_at = key.expires_at,
     );
-    let (id, scopes) =
-        (KeyId::generate(), key.scopes.iter().map(Scope::as_str).collect::<Vec<_>>());
-    let NewKey { name, expires_at, .. } = key;
-    read(
-        &db.one(
-            &sql,
-            &[&id, &org, name, &text.hash.as_slice(), &text.preview, &scopes, expires_at],
-        )
-        .await?,
-    )
+    read(&db.one(statement).await?)
 }
 
 pub async fn find(db: &impl Db, org: OrgId, key: KeyId) -> Result<Option<ApiKey>> {
-    let sql = format!(
-        "SELECT {COLUMNS} FROM api_keys WHERE org_id = $1 AND id = $2 AND revoked_at IS NULL"
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS} FROM api_keys
+             WHERE org_id = :org_id AND id = :id AND revoked_at IS NULL"
+        ),
+        org_id = org,
+        id = key,
     );
-    db.optional(&sql, &[&org, &key]).await?.as_ref().map(read).transpose()
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
 pub async fn find_by_hash(db: &impl Db, hash: &[u8]) -> Result<Option<ApiKey>> {
-    let sql = format!("SELECT {COLUMNS} FROM api_keys WHERE key_hash = $1 AND revoked_at IS NULL");
-    db.optional(&sql, &[&hash]).await?.as_ref().map(read).transpose()
+    let statement = sql!(
+        formatcp!("SELECT {COLUMNS} FROM api_keys WHERE key_hash = :hash AND revoked_at IS NULL"),
+        hash = hash,
+    );
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
 /// Newest first.
@@ -87,31 +99,53 @@ pub async fn list(
     before: Option<KeyId>,
     limit: i64,
 ) -> Result<Vec<ApiKey>> {
-    let sql = format!(
-        "SELECT {COLUMNS} FROM api_keys
-         WHERE org_id = $1 AND revoked_at IS NULL AND ($2 IS NULL OR id < $2)
-         ORDER BY id DESC LIMIT $3"
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS} FROM api_keys
+             WHERE org_id = :org_id AND revoked_at IS NULL AND (:before IS NULL OR id < :before)
+             ORDER BY id DESC LIMIT :limit"
+        ),
+        org_id = org,
+        before = before,
+        limit = limit,
     );
-    db.rows(&sql, &[&org, &before, &limit]).await?.iter().map(read).collect()
+    db.rows(statement).await?.iter().map(read).collect()
 }
 
-/// Gives the key a new text, and ends the portal links that the old one opened.
+/// Replaces the key's secret, and deletes the portal links that were made with the old one.
 pub async fn rotate(
     tx: &Transaction,
     org: OrgId,
     key: KeyId,
-    text: &Fingerprint,
+    fingerprint: &Fingerprint,
 ) -> Result<Option<ApiKey>> {
-    let sql = format!(
-        "UPDATE api_keys SET key_hash = $3, preview = $4
-         WHERE org_id = $1 AND id = $2 AND revoked_at IS NULL RETURNING {COLUMNS}"
+    let replace_secret = sql!(
+        formatcp!(
+            "UPDATE api_keys SET key_hash = :key_hash, preview = :preview
+             WHERE org_id = :org_id AND id = :id AND revoked_at IS NULL RETURNING {COLUMNS}"
+        ),
+        org_id = org,
+        id = key,
+        key_hash = fingerprint.hash.as_slice(),
+        preview = &fingerprint.preview,
     );
-    let row = tx.optional(&sql, &[&org, &key, &text.hash.as_slice(), &text.preview]).await?;
-    tx.execute("DELETE FROM portal_links WHERE org_id = $1 AND key_id = $2", &[&org, &key]).await?;
+    let row = tx.optional(replace_secret).await?;
+    let delete_links = sql!(
+        "DELETE FROM portal_links WHERE org_id = :org_id AND key_id = :key_id",
+        org_id = org,
+        key_id = key,
+    );
+    tx.execute(delete_links).await?;
     row.as_ref().map(read).transpose()
 }
 
+/// False if there is no such key, or it is already revoked.
 pub async fn revoke(db: &impl Db, org: OrgId, key: KeyId) -> Result<bool> {
-    let sql = "UPDATE api_keys SET revoked_at = now() WHERE org_id = $1 AND id = $2 AND revoked_at IS NULL";
-    Ok(db.execute(sql, &[&org, &key]).await? > 0)
+    let statement = sql!(
+        "UPDATE api_keys SET revoked_at = now()
+         WHERE org_id = :org_id AND id = :id AND revoked_at IS NULL",
+        org_id = org,
+        id = key,
+    );
+    Ok(db.execute(statement).await? > 0)
 }

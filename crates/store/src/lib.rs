@@ -1,34 +1,38 @@
-//! Every SQL statement, and migrating.
+//! Every SQL statement, the connection pool and the migration runner.
 //!
-//! A module for each subject, of functions that take a [`Db`]: the pool or a transaction. A
-//! function on an org's data takes the org's id.
+//! Each subject has a module of functions that take a [`Db`]: the pool or a transaction. A function
+//! on an org's data takes the org's id. A long statement is in a `.sql` file beside its caller.
+//!
+//! Every delivery passes through [`publishing`], [`claims`] and [`results`], in that order.
+//!
+//! Internal to Cablegram: its API may change in any release.
+
+mod db;
+mod diagnostics;
+mod error;
+mod sql;
 
 pub mod audit;
 pub mod catalog;
-mod database_url;
-mod error;
-pub mod history;
-pub mod keys;
-mod migrate;
-pub mod orgs;
-pub mod overview;
-mod params;
-mod pool;
-pub mod portal_links;
-mod tls;
-pub mod versions;
-pub mod webhooks;
-
+pub mod chores;
 pub mod claims;
 pub mod health;
+pub mod history;
+pub mod keys;
+pub mod orgs;
+pub mod overview;
+pub mod portal_links;
 pub mod publishing;
 pub mod queue;
 pub mod recoveries;
-pub mod resealing;
+pub mod reencryption;
 pub mod results;
 pub mod retention;
 pub mod routing;
+pub mod schema;
+pub mod versions;
+pub mod waiting;
+pub mod webhooks;
 
+pub use db::{Db, Gate, Permit, PoolState, Store, Transaction};
 pub use error::{Result, StoreError};
-pub use params::Param;
-pub use pool::{Db, PoolState, Store, Transaction};

@@ -1,11 +1,14 @@
-//! Orgs. One that is being erased is never found.
+//! Orgs. No look-up returns one that is being erased.
 
 use cablegram_core::id::OrgId;
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use ipnet::IpNet;
 use tokio_postgres::Row;
 
-use crate::{Db, Result, StoreError, Transaction};
+use crate::db::{Db, Transaction};
+use crate::error::{Result, StoreError};
+use crate::sql::sql;
 
 const COLUMNS: &str = "id, name, external_id, api_ip_allowlist, suspended, created_at";
 
@@ -42,65 +45,100 @@ fn read(row: &Row) -> Result<Org> {
     })
 }
 
-/// A taken `external_id` gives [`StoreError::Duplicate`], here and in [`update`].
+/// An `external_id` that is in use fails with [`StoreError::Duplicate`], here and in [`update`].
 pub async fn insert(db: &impl Db, name: &str, external_id: Option<&str>) -> Result<Org> {
-    let sql =
-        format!("INSERT INTO orgs (id, name, external_id) VALUES ($1, $2, $3) RETURNING {COLUMNS}");
-    read(&db.one(&sql, &[&OrgId::generate(), &name, &external_id]).await?)
+    let statement = sql!(
+        formatcp!(
+            "INSERT INTO orgs (id, name, external_id) VALUES (:id, :name, :external_id)
+             RETURNING {COLUMNS}"
+        ),
+        id = OrgId::generate(),
+        name = name,
+        external_id = external_id,
+    );
+    read(&db.one(statement).await?)
 }
 
 pub async fn find(db: &impl Db, org: OrgId) -> Result<Option<Org>> {
-    let sql = format!("SELECT {COLUMNS} FROM orgs WHERE id = $1 AND erased_at IS NULL");
-    db.optional(&sql, &[&org]).await?.as_ref().map(read).transpose()
+    let statement = sql!(
+        formatcp!("SELECT {COLUMNS} FROM orgs WHERE id = :id AND erased_at IS NULL"),
+        id = org
+    );
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
 /// The org with `id`, or else the one with `external_id`.
 pub async fn resolve(db: &impl Db, id: Option<OrgId>, external_id: &str) -> Result<Option<OrgId>> {
-    let sql = "SELECT id FROM orgs WHERE (id = $1 OR external_id = $2) AND erased_at IS NULL
-               ORDER BY (id = $1) IS TRUE DESC LIMIT 1";
-    Ok(db.optional(sql, &[&id, &external_id]).await?.map(|row| row.try_get(0)).transpose()?)
+    let statement = sql!(
+        "SELECT id FROM orgs WHERE (id = :id OR external_id = :external_id) AND erased_at IS NULL
+         ORDER BY (id = :id) IS TRUE DESC LIMIT 1",
+        id = id,
+        external_id = external_id,
+    );
+    Ok(db.optional(statement).await?.map(|row| row.try_get("id")).transpose()?)
 }
 
 /// Newest first.
 pub async fn list(db: &impl Db, before: Option<OrgId>, limit: i64) -> Result<Vec<Org>> {
-    let sql = format!(
-        "SELECT {COLUMNS} FROM orgs WHERE erased_at IS NULL AND ($1 IS NULL OR id < $1)
-         ORDER BY id DESC LIMIT $2"
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS} FROM orgs WHERE erased_at IS NULL AND (:before IS NULL OR id < :before)
+             ORDER BY id DESC LIMIT :limit"
+        ),
+        before = before, limit = limit,
     );
-    db.rows(&sql, &[&before, &limit]).await?.iter().map(read).collect()
+    db.rows(statement).await?.iter().map(read).collect()
 }
 
 pub async fn update(db: &impl Db, org: OrgId, update: &OrgUpdate<'_>) -> Result<Option<Org>> {
     let allowlist: Option<Vec<String>> =
         update.api_ip_allowlist.map(|subnets| subnets.iter().map(IpNet::to_string).collect());
-    let sql = format!(
-        "UPDATE orgs SET name = coalesce($2, name), external_id = coalesce($3, external_id),
-                         api_ip_allowlist = coalesce($4, api_ip_allowlist),
-                         suspended = coalesce($5, suspended)
-         WHERE id = $1 AND erased_at IS NULL RETURNING {COLUMNS}"
+    let statement = sql!(
+        formatcp!(
+            "UPDATE orgs
+             SET name = coalesce(:name, name),
+                 external_id = coalesce(:external_id, external_id),
+                 api_ip_allowlist = coalesce(:api_ip_allowlist, api_ip_allowlist),
+                 suspended = coalesce(:suspended, suspended)
+             WHERE id = :id AND erased_at IS NULL RETURNING {COLUMNS}"
+        ),
+        id = org,
+        name = update.name,
+        external_id = update.external_id,
+        api_ip_allowlist = allowlist,
+        suspended = update.suspended,
     );
-    let OrgUpdate { name, external_id, suspended, .. } = update;
-    let row = db.optional(&sql, &[&org, name, external_id, &allowlist, suspended]).await?;
-    row.as_ref().map(read).transpose()
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
-/// Makes changes to the org's set of webhooks take turns. False if there is no such org.
+/// Locks the org, to serialize changes to its set of webhooks. False if there is no such org.
 pub async fn lock(tx: &Transaction, org: OrgId) -> Result<bool> {
-    let sql = "SELECT FROM orgs WHERE id = $1 AND erased_at IS NULL FOR NO KEY UPDATE";
-    Ok(tx.optional(sql, &[&org]).await?.is_some())
+    let statement =
+        sql!("SELECT FROM orgs WHERE id = :id AND erased_at IS NULL FOR NO KEY UPDATE", id = org);
+    Ok(tx.optional(statement).await?.is_some())
 }
 
 /// Shuts the org down at once, and leaves its data for a dispatcher to delete in batches.
 pub async fn begin_erasing(tx: &Transaction, org: OrgId) -> Result<bool> {
-    // Webhooks before their org, the order in which a change to one of them locks the two.
-    tx.execute("SELECT FROM webhooks WHERE org_id = $1 FOR NO KEY UPDATE", &[&org]).await?;
-    let mark = "UPDATE orgs SET erased_at = now(), external_id = NULL
-                WHERE id = $1 AND erased_at IS NULL";
-    let archive =
-        "UPDATE webhooks SET archived_at = now() WHERE org_id = $1 AND archived_at IS NULL";
-    let revoke = "UPDATE api_keys SET revoked_at = now() WHERE org_id = $1 AND revoked_at IS NULL";
-    let found = tx.execute(mark, &[&org]).await? > 0;
-    tx.execute(archive, &[&org]).await?;
-    tx.execute(revoke, &[&org]).await?;
+    // Lock order: webhooks before their org, as when a webhook is changed.
+    let lock_webhooks =
+        sql!("SELECT FROM webhooks WHERE org_id = :org_id FOR NO KEY UPDATE", org_id = org);
+    let mark_org = sql!(
+        "UPDATE orgs SET erased_at = now(), external_id = NULL
+         WHERE id = :org_id AND erased_at IS NULL",
+        org_id = org,
+    );
+    let archive_webhooks = sql!(
+        "UPDATE webhooks SET archived_at = now() WHERE org_id = :org_id AND archived_at IS NULL",
+        org_id = org,
+    );
+    let revoke_keys = sql!(
+        "UPDATE api_keys SET revoked_at = now() WHERE org_id = :org_id AND revoked_at IS NULL",
+        org_id = org,
+    );
+    tx.execute(lock_webhooks).await?;
+    let found = tx.execute(mark_org).await? > 0;
+    tx.execute(archive_webhooks).await?;
+    tx.execute(revoke_keys).await?;
     Ok(found)
 }

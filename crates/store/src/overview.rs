@@ -4,14 +4,31 @@ use cablegram_core::id::{OrgId, WebhookId};
 use chrono::{DateTime, Utc};
 use tokio_postgres::Row;
 
-use crate::{Db, Result};
+use crate::db::Db;
+use crate::error::Result;
+use crate::queue;
+use crate::sql::sql;
+use crate::webhooks::Destination;
+
+/// A queue with more rows than this, live or dead, is sampled.
+const MAX_ROWS_READ: f64 = 50_000.0;
+const ORGS_LISTED: i64 = 10;
+
+pub struct Backlogs {
+    pub open: i64,
+    pub due: i64,
+    /// The figures come from a sample of the queue.
+    pub is_estimate: bool,
+    /// The orgs with the most open deliveries.
+    pub deepest: Vec<OrgBacklog>,
+}
 
 /// An org's open deliveries.
-pub struct Backlog {
+pub struct OrgBacklog {
     pub org: OrgId,
     pub org_name: String,
     pub open: i64,
-    /// Those whose next attempt's time has come.
+    /// Those whose next attempt is due.
     pub due: i64,
     pub oldest_due_at: Option<DateTime<Utc>>,
 }
@@ -20,21 +37,36 @@ pub struct FailingWebhook {
     pub org: OrgId,
     pub org_name: String,
     pub id: WebhookId,
-    pub url: Option<String>,
+    pub destination: Destination,
     pub since: DateTime<Utc>,
     pub consecutive_failures: i64,
 }
 
-/// Of every org that has one, deepest first.
-pub async fn backlogs(db: &impl Db) -> Result<Vec<Backlog>> {
-    let sql = "SELECT q.*, o.name
-               FROM (SELECT org_id, count(*) AS open, count(*) FILTER (WHERE due_at <= now()) AS due,
-                            min(due_at) FILTER (WHERE due_at <= now()) AS oldest_due_at
-                     FROM queue GROUP BY org_id) q
-               JOIN orgs o ON o.id = q.org_id AND o.erased_at IS NULL
-               ORDER BY q.open DESC, q.org_id";
+pub struct FailingWebhooks {
+    pub total: i64,
+    /// Those with the most consecutive failures.
+    pub worst: Vec<FailingWebhook>,
+}
+
+pub async fn backlogs(db: &impl Db) -> Result<Backlogs> {
+    let rows = queue::row_counts(db).await?;
+    let fraction = MAX_ROWS_READ / ((rows.live + rows.dead) as f64).max(MAX_ROWS_READ);
+    let statement = sql!(
+        "SELECT *, (SELECT name FROM orgs WHERE id = org_id) FROM (
+             SELECT *, (sum(open) OVER ())::bigint AS all_open, (sum(due) OVER ())::bigint AS all_due
+             FROM (SELECT org_id, (count(*) / :fraction)::bigint AS open,
+                          (count(*) FILTER (WHERE due_at <= now()) / :fraction)::bigint AS due,
+                          min(due_at) FILTER (WHERE due_at <= now()) AS oldest_due_at
+                   FROM queue TABLESAMPLE SYSTEM (100 * :fraction) GROUP BY org_id) of_org
+             WHERE org_id NOT IN (SELECT id FROM orgs WHERE erased_at IS NOT NULL)
+             ORDER BY open DESC, org_id LIMIT :limit
+         ) deepest
+         ORDER BY open DESC, org_id",
+        fraction = fraction,
+        limit = ORGS_LISTED,
+    );
     let read = |row: &Row| {
-        Ok(Backlog {
+        Ok(OrgBacklog {
             org: row.try_get("org_id")?,
             org_name: row.try_get("name")?,
             open: row.try_get("open")?,
@@ -42,29 +74,42 @@ pub async fn backlogs(db: &impl Db) -> Result<Vec<Backlog>> {
             oldest_due_at: row.try_get("oldest_due_at")?,
         })
     };
-    db.rows(sql, &[]).await?.iter().map(read).collect()
+    let rows = db.rows(statement).await?;
+    let total = |column| rows.first().map_or(Ok(0), |row| row.try_get(column));
+    Ok(Backlogs {
+        open: total("all_open")?,
+        due: total("all_due")?,
+        is_estimate: fraction < 1.0,
+        deepest: rows.iter().map(read).collect::<Result<_>>()?,
+    })
 }
 
-/// How many enabled webhooks have had only failures of late, and the `limit` with the most.
-pub async fn failing_webhooks(db: &impl Db, limit: i64) -> Result<(i64, Vec<FailingWebhook>)> {
-    let sql = "SELECT w.org_id, o.name, w.id, w.url, c.failing_since, c.consecutive_failures,
+/// Counts the enabled webhooks that are failing, and lists at most `limit`.
+pub async fn failing_webhooks(db: &impl Db, limit: i64) -> Result<FailingWebhooks> {
+    let statement = sql!(
+        "SELECT worst.*, (SELECT name FROM orgs WHERE id = worst.org_id),
+                (SELECT url FROM webhooks WHERE id = worst.id)
+         FROM (SELECT org_id, webhook_id AS id, failing_since, consecutive_failures,
                       count(*) OVER () AS total
                FROM webhook_counters c
-               JOIN webhooks w ON w.id = c.webhook_id
-               JOIN orgs o ON o.id = w.org_id
-               WHERE c.failing_since IS NOT NULL AND w.disabled_reason IS NULL AND w.archived_at IS NULL
-               ORDER BY c.consecutive_failures DESC, w.id LIMIT $1";
+               WHERE failing_since IS NOT NULL
+                 AND NOT EXISTS (SELECT FROM webhooks WHERE id = c.webhook_id
+                                   AND (disabled_reason IS NOT NULL OR archived_at IS NOT NULL))
+               ORDER BY consecutive_failures DESC, webhook_id LIMIT :limit) worst
+         ORDER BY consecutive_failures DESC, id",
+        limit = limit,
+    );
     let read = |row: &Row| {
         Ok(FailingWebhook {
             org: row.try_get("org_id")?,
             org_name: row.try_get("name")?,
             id: row.try_get("id")?,
-            url: row.try_get("url")?,
+            destination: Destination::from_column(row.try_get("url")?),
             since: row.try_get("failing_since")?,
             consecutive_failures: row.try_get("consecutive_failures")?,
         })
     };
-    let rows = db.rows(sql, &[&limit]).await?;
+    let rows = db.rows(statement).await?;
     let total = rows.first().map_or(Ok(0), |row| row.try_get("total"))?;
-    Ok((total, rows.iter().map(read).collect::<Result<_>>()?))
+    Ok(FailingWebhooks { total, worst: rows.iter().map(read).collect::<Result<_>>()? })
 }

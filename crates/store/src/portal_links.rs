@@ -1,15 +1,17 @@
-//! Links into the portal, kept as hashes of their tokens.
+//! Links into the portal, stored as hashes of their tokens.
 
 use cablegram_core::id::{KeyId, OrgId};
 use chrono::{DateTime, Utc};
 use tokio_postgres::Row;
 
-use crate::{Db, Result};
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::sql;
 
 pub struct PortalLink {
     /// None for the operator's own pages.
     pub org: Option<OrgId>,
-    /// None when the operator key asked.
+    /// The API key that created the link. None if the operator key did.
     pub key: Option<KeyId>,
     pub read_only: bool,
     pub expires_at: DateTime<Utc>,
@@ -25,19 +27,29 @@ fn read(row: &Row) -> Result<PortalLink> {
 }
 
 pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Result<()> {
-    let sql = "INSERT INTO portal_links (token_hash, org_id, key_id, read_only, expires_at)
-               VALUES ($1, $2, $3, $4, $5)";
-    let PortalLink { org, key, read_only, expires_at } = link;
-    db.execute(sql, &[&token_hash, org, key, read_only, expires_at]).await.map(drop)
+    let statement = sql!(
+        "INSERT INTO portal_links (token_hash, org_id, key_id, read_only, expires_at)
+         VALUES (:token_hash, :org_id, :key_id, :read_only, :expires_at)",
+        token_hash = token_hash,
+        org_id = link.org,
+        key_id = link.key,
+        read_only = link.read_only,
+        expires_at = link.expires_at,
+    );
+    db.execute(statement).await.map(drop)
 }
 
 /// The link with any of these hashes, unless it has expired.
 pub async fn find(db: &impl Db, token_hashes: &[&[u8]]) -> Result<Option<PortalLink>> {
-    let sql = "SELECT org_id, key_id, read_only, expires_at FROM portal_links
-               WHERE token_hash = ANY($1) AND expires_at > now()";
-    db.optional(sql, &[&token_hashes]).await?.as_ref().map(read).transpose()
+    let statement = sql!(
+        "SELECT org_id, key_id, read_only, expires_at FROM portal_links
+         WHERE token_hash = ANY (:token_hashes) AND expires_at > now()",
+        token_hashes = token_hashes,
+    );
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
 pub async fn delete(db: &impl Db, token_hash: &[u8]) -> Result<()> {
-    db.execute("DELETE FROM portal_links WHERE token_hash = $1", &[&token_hash]).await.map(drop)
+    let statement = sql!("DELETE FROM portal_links WHERE token_hash = :hash", hash = token_hash);
+    db.execute(statement).await.map(drop)
 }

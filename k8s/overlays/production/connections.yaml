@@ -1,4 +1,5 @@
-# Points both services at the operators' clusters, with the credentials that the operators make.
+# Points both services at the PostgreSQL and RabbitMQ clusters, with the credentials that their
+# Kubernetes operators generate.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -30,6 +31,6 @@ spec:
         - name: postgres-ca
           secret:
             secretName: postgres-ca
-            # The same Secret holds the authority's key, which must stay out of these pods.
+            # The same Secret holds the CA's private key, which must stay out of these pods.
             items:
               - { key: ca.crt, path: ca.crt }

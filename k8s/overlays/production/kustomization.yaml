@@ -16,7 +16,7 @@ patches:
   - path: connections.yaml
     target:
       kind: Deployment
-  # KEDA makes an autoscaler of its own.
+  # KEDA creates its own HorizontalPodAutoscaler.
   - patch: |-
       $patch: delete
       apiVersion: autoscaling/v2

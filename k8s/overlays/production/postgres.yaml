@@ -10,12 +10,13 @@ spec:
       database: cablegram
       owner: cablegram
   postgresql:
-    # A commit waits for one standby, so a failover loses no event that got a 202.
+    # Synchronous replication: an event that got a 202 is also on at least one standby.
     synchronous:
       method: any
       number: 1
     parameters:
-      # Above DATABASE_POOL_SIZE times the most replicas of both services, during an upgrade.
+      # Must exceed DATABASE_POOL_SIZE times the peak number of API and dispatcher pods, which
+      # is reached during a rolling update.
       max_connections: "200"
       shared_buffers: 2GB
       max_wal_size: 8GB

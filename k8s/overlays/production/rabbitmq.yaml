@@ -9,7 +9,7 @@ spec:
     limits: { memory: 1Gi }
   persistence:
     storage: 10Gi
-  # What the namespace's restricted profile asks of every pod.
+  # Required by the namespace's `restricted` Pod Security Standard.
   override:
     statefulSet:
       spec:

@@ -1,5 +1,5 @@
-# Adds dispatchers for deliveries that one more could send. The queue's length would mislead:
-# retries never pass through it, and no dispatcher helps a receiver that is down.
+# Scales dispatchers on the backlog of sendable deliveries. RabbitMQ's queue length is a poor signal:
+# retries never pass through it, and more dispatchers do not help when a receiver is down.
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:
@@ -7,7 +7,7 @@ metadata:
 spec:
   scaleTargetRef:
     name: cablegram-dispatcher
-  # Never zero: dispatchers measure the backlog.
+  # Never scale to zero: the dispatchers are what report the backlog metric.
   minReplicaCount: 2
   maxReplicaCount: 10
   triggers:

@@ -1,4 +1,4 @@
-# For trying Cablegram: it brings one PostgreSQL and one RabbitMQ, with no replica or backup.
+# For trying Cablegram: it includes one PostgreSQL and one RabbitMQ, with no replica or backup.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
@@ -25,5 +25,5 @@ configMapGenerator:
   - name: cablegram
     behavior: merge
     literals:
-      # Where `kubectl port-forward` puts the API.
+      # The API's address under `kubectl port-forward`.
       - CABLEGRAM_PUBLIC_URL=http://127.0.0.1:8080

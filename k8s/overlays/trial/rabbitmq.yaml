@@ -1,4 +1,4 @@
-# It needs no lasting volume: every job can be found again in PostgreSQL.
+# RabbitMQ needs no persistent volume: the sweep finds the deliveries of lost jobs in PostgreSQL.
 apiVersion: v1
 kind: Service
 metadata:

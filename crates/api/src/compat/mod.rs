@@ -1,29 +1,36 @@
-//! Three vendors' APIs, as views of the same webhooks, events and deliveries.
+//! Vendor views: other vendors' APIs, served over the same webhooks, events and deliveries.
 //!
-//! A view keeps its vendor's field names, time format, paging and error shape. It only translates:
-//! every rule is in `actions`.
+//! A view keeps its vendor's field names, time format, pagination and error format. It only
+//! translates: every rule is in `cablegram_application::use_cases`. Each is a folder of these modules:
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | `mod.rs` | `add_routes`: each route with its scope and errors, and the view's path prefix |
+//! | `handlers` | A function for each route, which parses, calls a use case and converts the result |
+//! | `requests` | Query strings and request bodies |
+//! | `responses` | Response bodies, and their conversions from the store's types |
+//! | `errors` | The `ErrorFormat` of every error under the prefix |
+//!
+//! To add a view:
+//!
+//! 1. Copy `webhook_co`, the smallest, and fill in the five modules.
+//! 2. Prefix handler names and `#[schema(as = …)]` names with the vendor's, because operation ids and
+//!    schema names are global in the OpenAPI document.
+//! 3. Declare the module below, and call it in [`add_routes`].
+//! 4. Update `docs/openapi.json` by running this crate's tests with `UPDATE_SNAPSHOT=1`.
+//! 5. Add each route to `ROUTES` in `crates/dev/e2e/tests/api/every_route.rs`.
 
-mod parameters;
+mod pagination;
 mod signalbase;
-mod times;
+mod status;
+mod timestamp;
 mod vitable;
 mod webhook_co;
 
-use actix_web::http::StatusCode;
-
-use crate::error::Code;
 use crate::http::Routes;
 
 pub fn add_routes(routes: &mut Routes) {
     signalbase::add_routes(routes);
     vitable::add_routes(routes);
     webhook_co::add_routes(routes);
-}
-
-/// None of the three uses 422.
-fn error_status(code: Code) -> StatusCode {
-    match code.status() {
-        StatusCode::UNPROCESSABLE_ENTITY => StatusCode::BAD_REQUEST,
-        status => status,
-    }
 }

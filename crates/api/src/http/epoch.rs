@@ -1,4 +1,4 @@
-//! Times as the native routes spell them.
+//! The time format of the native routes.
 
 use std::fmt;
 
@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use utoipa::ToSchema;
 
 /// The year 5138 in seconds, but only 1973 in milliseconds: anything later is the wrong unit.
-const LAST_SECOND: i64 = 99_999_999_999;
+const MAX_SECONDS: i64 = 99_999_999_999;
 
 /// Written as epoch seconds; read from those or from RFC 3339.
 #[derive(Clone, Copy, Debug, PartialEq, ToSchema)]
@@ -17,7 +17,7 @@ pub struct Epoch(pub DateTime<Utc>);
 
 impl Epoch {
     fn from_seconds(seconds: f64) -> Result<Self, &'static str> {
-        if seconds > LAST_SECOND as f64 {
+        if seconds > MAX_SECONDS as f64 {
             return Err("This looks like epoch milliseconds, but times are epoch seconds");
         }
         let time = DateTime::from_timestamp_micros((seconds * 1e6).round() as i64);
@@ -36,7 +36,7 @@ impl Epoch {
             .or_else(|| DateTime::parse_from_rfc3339(&with_plus()?).ok())
             .ok_or("Expected epoch seconds, or RFC 3339 with a zone, like 2026-01-31T09:30:00Z")?;
         match time.timestamp() {
-            0..=LAST_SECOND => Ok(Self(time.to_utc())),
+            0..=MAX_SECONDS => Ok(Self(time.to_utc())),
             _ => Err("The time must lie between the years 1970 and 5138"),
         }
     }
@@ -96,7 +96,7 @@ mod tests {
     }
 
     #[test]
-    fn every_spelling_gives_the_same_second() {
+    fn every_format_gives_the_same_second() {
         for json in [
             "1746576000",
             "1746576000.25",
@@ -110,7 +110,7 @@ mod tests {
     }
 
     #[test]
-    fn a_refusal_names_its_cause() {
+    fn an_error_names_its_cause() {
         for (json, cause) in [
             ("1746576000000", "milliseconds"),
             (r#""1746576000000""#, "milliseconds"),

@@ -1,50 +1,62 @@
-//! JSON bodies as tools really send them: in any Unicode encoding, under any `Content-Type`.
+//! The extractor for a JSON body, in any Unicode encoding and with any `Content-Type`.
 
 use std::borrow::Cow;
 
 use actix_web::http::header::CONTENT_TYPE;
 use actix_web::{FromRequest, HttpMessage, HttpRequest, dev};
+use cablegram_application::error::{AppError, AppResult, Location, ValidationKind};
+use cablegram_application::fairness::{Cpu, Owner, Permit};
 use cablegram_core::decoding::decode;
+use cablegram_web::{
+    BodyLimit, HttpError, HttpResult, app_of, append_path, read_body, serde_error,
+};
 use futures_util::future::LocalBoxFuture;
 use serde::Deserialize;
 
-use super::body::{BodyLimit, Reservation, receive};
-use super::shape::{Object, locate, shape_error};
-use crate::access::Admission;
-use crate::app::App;
-use crate::error::{ApiError, ApiResult, Fault, Location};
+use super::auth::AuthContext;
+use super::json_types::JsonObject;
 
-/// A request's body, as text. Parsing is a step of its own so that the result can borrow from it.
+/// A request's body, as text. Parsing is a separate step so that the result can borrow from it.
 pub struct JsonBody {
     text: String,
-    reservation: Reservation,
+    memory: Option<Permit>,
+    owner: Owner,
 }
 
 impl JsonBody {
     /// An empty body reads as `{}`.
-    pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> ApiResult<T> {
+    pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> AppResult<T> {
         parse(&self.text)
     }
 
-    /// Frees the text, but keeps its share of the memory budget for what was copied out of it.
-    pub fn into_reservation(self) -> Reservation {
-        self.reservation
+    /// Runs `convert`, in the org's share of the CPU if the body is large. Then frees the text, but
+    /// keeps its share of the memory for what was copied out of it.
+    pub async fn convert<T: Send + 'static>(
+        self,
+        cpu: &Cpu,
+        convert: impl FnOnce(&Self) -> AppResult<T> + Send + 'static,
+    ) -> AppResult<(T, Option<Permit>)> {
+        cpu.run_over(self.owner, self.text.len(), move || Ok((convert(&self)?, self.memory)))
+            .await?
     }
 }
 
 impl FromRequest for JsonBody {
-    type Error = ApiError;
-    type Future = LocalBoxFuture<'static, ApiResult<Self>>;
+    type Error = HttpError;
+    type Future = LocalBoxFuture<'static, HttpResult<Self>>;
 
     fn from_request(request: &HttpRequest, stream: &mut dev::Payload) -> Self::Future {
         let (request, stream) = (request.clone(), stream.take());
         Box::pin(async move {
-            let limit = request.extensions().get().map(|it: &Admission| it.policy.body_limit);
-            let limit = limit.unwrap_or(BodyLimit::ORDINARY);
-            let budget = &App::of(&request)?.body_budget;
-            let (bytes, reservation) = receive(&request, stream, limit, budget).await?;
+            let auth = request.extensions().get::<AuthContext>().copied();
+            let limit = auth.map_or(BodyLimit::DEFAULT, |auth| auth.policy.body_limit);
+            let owner = auth.map_or(Owner::Service, |auth| auth.owner());
+            let (bytes, memory) = read_body(&request, stream, limit, owner).await?;
             let content_type = request.headers().get(CONTENT_TYPE).and_then(|it| it.to_str().ok());
-            Ok(Self { text: into_text(bytes, content_type.and_then(charset))?, reservation })
+            let (size, charset) = (bytes.len(), content_type.and_then(charset).map(str::to_owned));
+            let decode = move || into_text(bytes, charset.as_deref());
+            let text = app_of(&request)?.cpu.run_over(owner, size, decode).await??;
+            Ok(Self { text, memory, owner })
         })
     }
 }
@@ -55,30 +67,36 @@ fn charset(content_type: &str) -> Option<&str> {
     Some(value.trim().trim_matches('"'))
 }
 
-fn into_text(bytes: Vec<u8>, charset: Option<&str>) -> ApiResult<String> {
+fn into_text(bytes: Vec<u8>, charset: Option<&str>) -> AppResult<String> {
     match decode(&bytes, charset) {
         Ok(Cow::Borrowed(text)) if text.len() == bytes.len() => {
-            String::from_utf8(bytes).map_err(ApiError::internal)
+            String::from_utf8(bytes).map_err(AppError::internal)
         }
         Ok(text) => Ok(text.into_owned()),
-        Err(error) => Err(ApiError::invalid(Location::whole_body(), Fault::EncodingError, error)),
+        Err(error) => {
+            Err(AppError::invalid(Location::whole_body(), ValidationKind::EncodingError, error))
+        }
     }
 }
 
-fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> ApiResult<T> {
+fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> AppResult<T> {
     let text = if text.trim_ascii().is_empty() { "{}" } else { text };
-    serde_json::from_str(text).map(|Object(value)| value).map_err(|error| {
-        // Tracking the path costs time, so only a body known to be bad is read that way.
+    serde_json::from_str(text).map(|JsonObject(value)| value).map_err(|error| {
+        // Tracking the path is slow, so only a body that has failed is parsed again with it.
         let mut reader = serde_json::Deserializer::from_str(text);
-        let location = match serde_path_to_error::deserialize::<_, Object<T>>(&mut reader) {
-            Err(tracked) => locate(Location::whole_body(), tracked.path()),
+        let location = match serde_path_to_error::deserialize::<_, JsonObject<T>>(&mut reader) {
+            Err(tracked) => append_path(Location::whole_body(), tracked.path()),
             Ok(_) => Location::whole_body(),
         };
         if error.is_data() {
             let position = format!(" at line {} column {}", error.line(), error.column());
-            shape_error(location, error.to_string().trim_end_matches(&position))
+            serde_error(location, error.to_string().trim_end_matches(&position))
         } else {
-            ApiError::invalid(location, Fault::JsonInvalid, format!("Invalid JSON: {error}"))
+            AppError::invalid(
+                location,
+                ValidationKind::JsonInvalid,
+                format!("Invalid JSON: {error}"),
+            )
         }
     })
 }
@@ -95,7 +113,7 @@ mod tests {
     #[serde(deny_unknown_fields)]
     struct Batch<'a> {
         #[serde(borrow)]
-        items: AtMost<Object<Item<'a>>, 2>,
+        items: AtMost<JsonObject<Item<'a>>, 2>,
     }
 
     #[derive(Deserialize)]
@@ -111,7 +129,7 @@ mod tests {
     }
 
     #[test]
-    fn a_refusal_points_at_the_fault() {
+    fn an_error_points_at_the_invalid_value() {
         for (text, expected) in [
             ("", json!([["body", "items"], "missing"])),
             ("[[]]", json!([["body"], "type_error"])),
@@ -124,7 +142,11 @@ mod tests {
                 json!([["body", "items"], "value_error"]),
             ),
         ] {
-            assert_eq!(json!(parse::<Batch>(text).err().unwrap().fault()), expected, "{text}");
+            assert_eq!(
+                json!(parse::<Batch>(text).err().unwrap().invalid_field()),
+                expected,
+                "{text}"
+            );
         }
     }
 

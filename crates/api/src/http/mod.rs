@@ -1,26 +1,24 @@
-//! What every route shares: the table of routes, reading requests, and answering errors.
+//! What all API routes share: registration, authentication, JSON bodies and error formats.
 
-mod body;
-mod client_address;
-mod edge;
+mod auth;
 mod epoch;
-mod error_shape;
+mod error_format;
 mod json;
-mod path;
-mod query;
+mod json_stream;
+mod json_types;
+mod middleware;
 mod request_id;
-mod routes;
-mod shape;
+pub mod routes;
+mod warnings;
 
-pub use self::body::{BodyBudget, BodyLimit, receive};
-pub use self::client_address::client_address;
-pub use self::edge::edge;
+pub use self::auth::{Auth, ORG_HEADER};
 pub use self::epoch::Epoch;
-pub use self::error_shape::{ErrorShape, NamedSchema, NativeShape, named_schema};
+pub use self::error_format::{ErrorFormat, NamedSchema, named_schema};
 pub use self::json::JsonBody;
-pub use self::path::{path_id, path_text, webhook_id};
-pub use self::query::{QueryString, Saturating};
+pub use self::json_stream::streamed_json;
+pub use self::json_types::{AtMost, JsonObject, nullable};
+pub use self::middleware::handle_request;
 pub use self::request_id::RequestId;
 pub(crate) use self::routes::endpoint;
-pub use self::routes::{Endpoint, Routes, Unguarded};
-pub use self::shape::{AtMost, Object};
+pub use self::routes::{Endpoint, EndpointBuilder, Routes};
+pub use self::warnings::AddWarnings;

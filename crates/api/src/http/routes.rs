@@ -1,18 +1,20 @@
-//! The table of routes, from which both the server and the OpenAPI document are made.
+//! Route registration, from which both the server and the OpenAPI document are built.
 //!
-//! A route enters it only with a rule on who may call it, and the gate applies that rule before
-//! the handler runs. A handler therefore cannot forget the key, the allowlist or the rate limit.
+//! A route cannot be added without an access rule, which `auth` applies before the handler runs. A
+//! handler therefore cannot forget the key, the allowlist or the rate limit.
 
 use actix_web::http::{Method, header};
 use actix_web::middleware::from_fn;
 use actix_web::web::{self, ServiceConfig};
 use actix_web::{FromRequest, Handler, HttpResponse, Responder, Route};
+use cablegram_application::access::Access;
+use cablegram_application::error::ErrorCode;
 use cablegram_core::scope::Scope;
+use cablegram_web::{BodyLimit, HttpError};
 use utoipa::openapi::OpenApi;
 
-use super::{BodyLimit, ErrorShape, NativeShape};
-use crate::access::{Access, Policy, gate};
-use crate::error::{ApiError, Code};
+use super::auth::{RoutePolicy, require_access};
+use super::error_format::{ErrorFormat, NativeErrorFormat};
 
 /// A handler, with the method, path and description of its `#[utoipa::path]`.
 macro_rules! endpoint {
@@ -20,20 +22,23 @@ macro_rules! endpoint {
         #[derive(utoipa::OpenApi)]
         #[openapi(paths($handler))]
         struct Description;
-        $crate::http::Unguarded::new(<Description as utoipa::OpenApi>::openapi(), $handler)
+        $crate::http::routes::EndpointBuilder::new(
+            <Description as utoipa::OpenApi>::openapi(),
+            $handler,
+        )
     }};
 }
 pub(crate) use endpoint;
 
 type MakeRoute = Box<dyn Fn() -> Route + Send + Sync>;
 
-/// An endpoint that has yet to say who may call it.
-pub struct Unguarded {
+/// An endpoint without an access rule. Setting one makes it an [`Endpoint`].
+pub struct EndpointBuilder {
     description: OpenApi,
     make_route: MakeRoute,
 }
 
-impl Unguarded {
+impl EndpointBuilder {
     pub fn new<F, Args>(description: OpenApi, handler: F) -> Self
     where
         F: Handler<Args> + Send + Sync,
@@ -43,15 +48,15 @@ impl Unguarded {
         Self { description, make_route: Box::new(move || web::to(handler.clone())) }
     }
 
-    /// For a key with `scope`, or the operator naming an org. The handler may take a `Caller`.
-    pub fn needs(self, scope: Scope) -> Endpoint {
-        self.open_to(Access::Org(scope))
+    /// For a key with `scope`, or the operator naming an org. The handler may take `Auth<Caller>`.
+    pub fn requires(self, scope: Scope) -> Endpoint {
+        self.allows(Access::Org(scope))
     }
 
-    pub fn open_to(self, access: Access) -> Endpoint {
+    pub fn allows(self, access: Access) -> Endpoint {
         Endpoint {
             description: self.description,
-            policy: Policy { access, metered: true, body_limit: BodyLimit::ORDINARY },
+            policy: RoutePolicy { access, rate_limited: true, body_limit: BodyLimit::DEFAULT },
             errors: Vec::new(),
             make_route: self.make_route,
         }
@@ -60,15 +65,15 @@ impl Unguarded {
 
 pub struct Endpoint {
     pub description: OpenApi,
-    pub policy: Policy,
-    pub errors: Vec<Code>,
+    pub policy: RoutePolicy,
+    pub errors: Vec<ErrorCode>,
     make_route: MakeRoute,
 }
 
 impl Endpoint {
-    /// Exempts the route from the rate limit, and its successes from the request log.
-    pub fn unmetered(mut self) -> Self {
-        self.policy.metered = false;
+    /// Exempts the route from the rate limit, and logs its successes at debug level only.
+    pub fn without_rate_limit(mut self) -> Self {
+        self.policy.rate_limited = false;
         self
     }
 
@@ -77,8 +82,8 @@ impl Endpoint {
         self
     }
 
-    /// Documents the handler's own errors. Those of the gate and of reading a request are implied.
-    pub fn fails_with(mut self, codes: &[Code]) -> Self {
+    /// Documents the handler's own errors. Those of auth and of parsing are added automatically.
+    pub fn fails_with(mut self, codes: &[ErrorCode]) -> Self {
         self.errors.extend(codes);
         self
     }
@@ -106,14 +111,14 @@ impl Endpoint {
         let policy = self.policy;
         (self.make_route)()
             .method(method)
-            .wrap(from_fn(move |request, next| gate(policy, request, next)))
+            .wrap(from_fn(move |request, next| require_access(policy, request, next)))
     }
 }
 
 #[derive(Default)]
 pub struct Routes {
     endpoints: Vec<Endpoint>,
-    shapes: Vec<(&'static str, &'static dyn ErrorShape)>,
+    error_formats: Vec<(&'static str, &'static dyn ErrorFormat)>,
 }
 
 impl Routes {
@@ -122,17 +127,17 @@ impl Routes {
         self.endpoints.push(endpoint);
     }
 
-    /// Gives `shape` to every error at or below `prefix`, unknown routes included.
-    pub fn shape_errors(&mut self, prefix: &'static str, shape: &'static dyn ErrorShape) {
-        self.shapes.push((prefix, shape));
+    /// Uses `format` for every error at or below `prefix`, unknown routes included.
+    pub fn set_error_format(&mut self, prefix: &'static str, format: &'static dyn ErrorFormat) {
+        self.error_formats.push((prefix, format));
     }
 
-    pub fn error_shape(&self, path: &str) -> &'static dyn ErrorShape {
+    pub fn error_format(&self, path: &str) -> &'static dyn ErrorFormat {
         let covers = |prefix| {
             path.strip_prefix(prefix).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
         };
-        let found = self.shapes.iter().find(|(prefix, _)| covers(*prefix));
-        found.map_or(&NativeShape, |(_, shape)| *shape)
+        let found = self.error_formats.iter().find(|(prefix, _)| covers(*prefix));
+        found.map_or(&NativeErrorFormat, |(_, format)| *format)
     }
 
     pub fn endpoints(&self) -> &[Endpoint] {
@@ -164,7 +169,7 @@ impl Routes {
 
 async fn method_not_allowed(allowed: Vec<Method>) -> HttpResponse {
     let allowed = allowed.iter().map(Method::as_str).collect::<Vec<_>>().join(", ");
-    let mut response = HttpResponse::from_error(ApiError::from(Code::MethodNotAllowed));
+    let mut response = HttpResponse::from_error(HttpError::from(ErrorCode::MethodNotAllowed));
     if let Ok(allowed) = allowed.try_into() {
         response.headers_mut().insert(header::ALLOW, allowed);
     }

@@ -1,26 +1,32 @@
 //! `/v1/webhooks/{id}/deliveries`: a webhook's attempts.
 
-use actix_web::HttpRequest;
-use actix_web::web::{Data, Json};
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use actix_web::web::Data;
+use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::App;
+use cablegram_application::access::Caller;
+use cablegram_application::error::{AppResult, ErrorCode};
+use cablegram_application::use_cases::history;
 use cablegram_core::id::{AttemptId, DeliveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_core::status::{AttemptStatus, ErrorKind};
-use cablegram_store::history::attempts::{self, AttemptWithEvent};
+use cablegram_store::history::attempts;
+use cablegram_web::{HttpResult, QueryString, Saturating, webhook_id};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
 use super::raw_json::raw_json;
-use crate::access::Caller;
-use crate::actions::history;
-use crate::app::App;
-use crate::error::{ApiResult, Code};
-use crate::http::{Epoch, QueryString, Routes, Saturating, endpoint, webhook_id};
+use crate::http::{Auth, Epoch, Routes, endpoint, streamed_json};
 use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
     routes.add(
-        endpoint!(list_attempts).needs(Scope::WebhooksRead).fails_with(&[Code::WebhookNotFound]),
+        endpoint!(list_attempts)
+            .requires(Scope::WebhooksRead)
+            .fails_with(&[ErrorCode::WebhookNotFound, ErrorCode::Overloaded]),
     );
 }
 
@@ -58,12 +64,38 @@ pub struct Attempt {
     /// The first 1,000 characters.
     #[schema(required, example = "ok")]
     response_body: Option<String>,
+    /// Why there was no response, or a note on a response that may not be the receiver's own.
     #[schema(required)]
     error: Option<String>,
     #[schema(value_type = Option<schemas::ErrorKind>, required)]
     error_kind: Option<ErrorKind>,
+    /// The IP address that was dialled. Null if there was none, or if a proxy chose it.
+    #[schema(value_type = Option<String>, required, example = "203.0.113.7")]
+    remote_address: Option<IpAddr>,
+    /// `HTTP/1.0`, `HTTP/1.1` or `HTTP/2`.
+    #[schema(required, example = "HTTP/2")]
+    http_version: Option<&'static str>,
+    timings: Timings,
+    /// The few that help to debug, by lower-case name: `location`, `retry-after`, `content-type`
+    /// and a request id. Of a 2xx, only the request id.
+    #[schema(example = json!({"x-request-id": "f3a91c"}))]
+    response_headers: BTreeMap<String, String>,
     attempted_at: Epoch,
     created_at: Epoch,
+}
+
+/// A step that the attempt did not take is null: connecting, for one, on a reused connection.
+#[derive(Serialize, ToSchema)]
+struct Timings {
+    #[schema(required, example = 2)]
+    dns_ms: Option<i32>,
+    #[schema(required, example = 11)]
+    connect_ms: Option<i32>,
+    #[schema(required, example = 24)]
+    tls_ms: Option<i32>,
+    /// From sending the request until the response's headers arrived.
+    #[schema(required, example = 46)]
+    wait_ms: Option<i32>,
 }
 
 /// An attempt, with the event that it carried.
@@ -83,7 +115,7 @@ struct AttemptRecord {
 #[derive(Serialize, ToSchema)]
 struct AttemptPage {
     data: Vec<AttemptRecord>,
-    /// Of all the webhook's attempts.
+    /// The number of attempts that the webhook has.
     #[schema(example = 1)]
     total: i64,
     #[schema(example = 50)]
@@ -93,6 +125,7 @@ struct AttemptPage {
 
 impl From<attempts::Attempt> for Attempt {
     fn from(attempt: attempts::Attempt) -> Self {
+        let attempts::Timings { dns_ms, connect_ms, tls_ms, wait_ms } = attempt.timings;
         Self {
             id: attempt.id,
             webhook_id: attempt.webhook_id,
@@ -105,6 +138,10 @@ impl From<attempts::Attempt> for Attempt {
             response_body: attempt.response_body,
             error: attempt.error,
             error_kind: attempt.error_kind,
+            remote_address: attempt.remote_address,
+            http_version: attempt.http_version.map(Into::into),
+            timings: Timings { dns_ms, connect_ms, tls_ms, wait_ms },
+            response_headers: attempt.response_headers,
             attempted_at: Epoch(attempt.attempted_at),
             created_at: Epoch(attempt.id.created_at()),
         }
@@ -112,7 +149,7 @@ impl From<attempts::Attempt> for Attempt {
 }
 
 impl AttemptRecord {
-    fn new(row: AttemptWithEvent) -> ApiResult<Self> {
+    fn new(row: history::AttemptRecord) -> AppResult<Self> {
         Ok(Self {
             event_id: row.attempt.event_id.spelled(row.is_test),
             attempt: row.attempt.into(),
@@ -131,13 +168,17 @@ impl AttemptRecord {
 )]
 async fn list_attempts(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
     query: QueryString,
-) -> ApiResult<Json<AttemptPage>> {
+) -> HttpResult<HttpResponse> {
     let AttemptQuery { limit, offset } = query.parse()?;
-    let (limit, offset) = (limit.map(|it| it.0), offset.map(|it| it.0));
-    let page = history::attempts(&app, &caller, webhook_id(&request)?, limit, offset).await?;
-    let data = page.attempts.into_iter().map(AttemptRecord::new).collect::<ApiResult<_>>()?;
-    Ok(Json(AttemptPage { data, total: page.total, limit: page.limit, offset: page.offset }))
+    let limit = limit.map(|limit| limit.0);
+    let offset = offset.map(|offset| offset.0);
+    let mut page =
+        history::list_attempts(&app, &caller, webhook_id(&request)?, limit, offset).await?;
+    let history::AttemptPage { total, limit, offset, .. } = page;
+    let next = async move || page.next().await?.map(AttemptRecord::new).transpose();
+    let page = AttemptPage { data: Vec::new(), total, limit, offset };
+    streamed_json(async |json| json.list(page, next).await).await
 }

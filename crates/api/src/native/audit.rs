@@ -2,23 +2,28 @@
 
 use std::net::IpAddr;
 
-use actix_web::web::{Data, Json};
+use actix_web::HttpResponse;
+use actix_web::web::Data;
+use cablegram_application::access::{Access, Principal};
+use cablegram_application::error::ErrorCode;
+use cablegram_application::{App, use_cases};
 use cablegram_core::id::{AuditId, OrgId};
 use cablegram_core::scope::Scope;
 use cablegram_store::audit;
+use cablegram_web::{HttpResult, QueryString};
 use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::lists::{List, PageQuery};
-use crate::access::{Access, Principal};
-use crate::actions;
-use crate::app::App;
-use crate::error::ApiResult;
-use crate::http::{Epoch, QueryString, Routes, endpoint};
+use super::pagination::{List, PageQuery, large_list};
+use crate::http::{Auth, Epoch, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
-    routes.add(endpoint!(list_audit_log).open_to(Access::OrgOrOperator(Scope::AuditRead)));
+    routes.add(
+        endpoint!(list_audit_log)
+            .allows(Access::OrgOrOperator(Scope::AuditRead))
+            .fails_with(&[ErrorCode::Overloaded]),
+    );
 }
 
 #[derive(Serialize, ToSchema)]
@@ -74,9 +79,10 @@ impl From<audit::AuditEntry> for AuditEntry {
 )]
 async fn list_audit_log(
     app: Data<App>,
-    principal: Principal,
+    principal: Auth<Principal>,
     query: QueryString,
-) -> ApiResult<Json<List<AuditEntry>>> {
+) -> HttpResult<HttpResponse> {
     let page = query.parse::<PageQuery>()?.into();
-    Ok(Json(actions::audit::list(&app, &principal, &page).await?.into()))
+    let load = use_cases::audit::list(&app, &principal, &page);
+    large_list(&app, principal.owner(), load, |entry| Ok(AuditEntry::from(entry))).await
 }

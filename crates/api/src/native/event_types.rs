@@ -2,26 +2,29 @@
 
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::access::{Access, Operator, Principal};
+use cablegram_application::error::{AppResult, ErrorCode};
+use cablegram_application::use_cases::catalog::Definition;
+use cablegram_application::{App, use_cases};
 use cablegram_store::catalog;
+use cablegram_web::{HttpResult, QueryString, path_text};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::lists::{List, PageQuery};
+use super::pagination::{List, PageQuery, large_list};
 use super::raw_json::raw_json;
-use crate::access::{Access, Operator};
-use crate::actions::{self, catalog::Definition};
-use crate::app::App;
-use crate::error::{ApiResult, Code};
-use crate::http::{Epoch, JsonBody, QueryString, Routes, endpoint, path_text};
+use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
-    routes.add(endpoint!(list_event_types).open_to(Access::AnyKey));
-    routes.add(endpoint!(put_event_type).open_to(Access::Operator));
+    routes.add(
+        endpoint!(list_event_types).allows(Access::AnyKey).fails_with(&[ErrorCode::Overloaded]),
+    );
+    routes.add(endpoint!(put_event_type).allows(Access::Operator));
     routes.add(
         endpoint!(delete_event_type)
-            .open_to(Access::Operator)
-            .fails_with(&[Code::EventTypeNotFound, Code::ValidationError]),
+            .allows(Access::Operator)
+            .fails_with(&[ErrorCode::EventTypeNotFound, ErrorCode::ValidationError]),
     );
 }
 
@@ -58,7 +61,7 @@ struct EventType {
 }
 
 impl EventType {
-    fn new(event_type: catalog::EventType) -> ApiResult<Self> {
+    fn new(event_type: catalog::EventType) -> AppResult<Self> {
         Ok(Self {
             name: event_type.name,
             description: event_type.description,
@@ -75,10 +78,14 @@ impl EventType {
     get, path = "/v1/event-types", tag = "Event types", params(PageQuery),
     responses((status = 200, description = "A page of types, by name.", body = List<EventType>)),
 )]
-async fn list_event_types(app: Data<App>, query: QueryString) -> ApiResult<Json<List<EventType>>> {
-    let page = actions::catalog::list(&app, &query.parse::<PageQuery>()?.into()).await?;
-    let data = page.items.into_iter().map(EventType::new).collect::<ApiResult<_>>()?;
-    Ok(Json(List { data, next_cursor: page.next_cursor }))
+async fn list_event_types(
+    app: Data<App>,
+    principal: Auth<Principal>,
+    query: QueryString,
+) -> HttpResult<HttpResponse> {
+    let page = query.parse::<PageQuery>()?.into();
+    let load = use_cases::catalog::list(&app, &principal, &page);
+    large_list(&app, principal.owner(), load, EventType::new).await
 }
 
 /// Save an event type
@@ -90,10 +97,10 @@ async fn list_event_types(app: Data<App>, query: QueryString) -> ApiResult<Json<
 )]
 async fn put_event_type(
     app: Data<App>,
-    operator: Operator,
+    operator: Auth<Operator>,
     request: HttpRequest,
     body: JsonBody,
-) -> ApiResult<Json<EventType>> {
+) -> HttpResult<Json<EventType>> {
     let EventTypeDefinition { description, schema, example } = body.parse()?;
     let definition = Definition {
         description: description.as_deref(),
@@ -101,7 +108,7 @@ async fn put_event_type(
         example: example.as_deref(),
     };
     let name = path_text(&request, "name");
-    EventType::new(actions::catalog::put(&app, &operator, &name, definition).await?).map(Json)
+    Ok(Json(EventType::new(use_cases::catalog::put(&app, &operator, &name, definition).await?)?))
 }
 
 /// Delete an event type
@@ -113,9 +120,9 @@ async fn put_event_type(
 )]
 async fn delete_event_type(
     app: Data<App>,
-    operator: Operator,
+    operator: Auth<Operator>,
     request: HttpRequest,
-) -> ApiResult<HttpResponse> {
-    actions::catalog::delete(&app, &operator, &path_text(&request, "name")).await?;
+) -> HttpResult<HttpResponse> {
+    use_cases::catalog::delete(&app, &operator, &path_text(&request, "name")).await?;
     Ok(HttpResponse::NoContent().finish())
 }

@@ -1,29 +1,34 @@
-//! `GET /v1/events`: searching events, and reading what became of one.
+//! `GET /v1/events`: searching events, and reading one with its deliveries.
 
-use actix_web::HttpRequest;
 use actix_web::web::{Data, Json};
+use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::App;
+use cablegram_application::access::Caller;
+use cablegram_application::error::ErrorCode;
+use cablegram_application::use_cases::history::{self, EventDetails, EventFilter};
 use cablegram_core::id::{DeliveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_core::status::DeliveryStatus;
 use cablegram_store::history::{attempts, deliveries, events};
+use cablegram_web::{HttpResult, QueryString, Saturating, path_id};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
 use super::attempts::Attempt;
-use super::lists::{List, PageQuery};
+use super::pagination::{List, PageQuery};
 use super::raw_json::raw_json;
-use crate::access::Caller;
-use crate::actions::history::{self, EventFilter};
-use crate::app::App;
-use crate::error::{ApiResult, Code};
-use crate::http::{Epoch, QueryString, Routes, Saturating, endpoint, path_id};
+use crate::http::{Auth, Epoch, Routes, endpoint, streamed_json};
 use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
     let scope = Scope::WebhooksRead;
-    routes.add(endpoint!(search_events).needs(scope).fails_with(&[Code::WebhookNotFound]));
-    routes.add(endpoint!(get_event).needs(scope).fails_with(&[Code::EventNotFound]));
+    routes.add(endpoint!(search_events).requires(scope).fails_with(&[ErrorCode::WebhookNotFound]));
+    routes.add(
+        endpoint!(get_event)
+            .requires(scope)
+            .fails_with(&[ErrorCode::EventNotFound, ErrorCode::Overloaded]),
+    );
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -67,7 +72,7 @@ struct Event {
     resource_type: Option<String>,
     #[schema(required)]
     resource_id: Option<String>,
-    /// The one webhook that a test or a direct send was aimed at.
+    /// The one webhook that a test or a direct send was addressed to.
     #[schema(value_type = Option<String>, required)]
     webhook_id: Option<WebhookId>,
 }
@@ -132,18 +137,20 @@ impl From<(deliveries::Delivery, Vec<attempts::Attempt>)> for Delivery {
 /// time of the recovery.
 #[utoipa::path(
     get, path = "/v1/events", tag = "Events", params(EventQuery),
-    responses((status = 200, description = "A page of events, less their data.", body = List<Event>)),
+    responses((status = 200, description = "A page of events, without their data.", body = List<Event>)),
 )]
 async fn search_events(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     query: QueryString,
-) -> ApiResult<Json<List<Event>>> {
+) -> HttpResult<Json<List<Event>>> {
     let EventQuery { event_type, webhook_id, status, since, until, limit, cursor } =
         query.parse()?;
     let filter = EventFilter {
         event_type,
-        webhook: webhook_id.map(|id| id.parse().map_err(|_| Code::WebhookNotFound)).transpose()?,
+        webhook: webhook_id
+            .map(|id| id.parse().map_err(|_| ErrorCode::WebhookNotFound))
+            .transpose()?,
         status,
         since: since.map(Into::into),
         until: until.map(Into::into),
@@ -162,14 +169,14 @@ async fn search_events(
 )]
 async fn get_event(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
-) -> ApiResult<Json<EventWithDeliveries>> {
-    let id = path_id(&request, "event_id", Code::EventNotFound)?;
-    let story = history::event(&app, &caller, id).await?;
-    Ok(Json(EventWithDeliveries {
-        event: story.event.into(),
-        data: raw_json(story.data)?,
-        deliveries: story.deliveries.into_iter().map(Delivery::from).collect(),
-    }))
+) -> HttpResult<HttpResponse> {
+    let id = path_id(&request, "event_id", ErrorCode::EventNotFound)?;
+    let EventDetails { event, data, mut deliveries } =
+        history::get_event_details(&app, &caller, id).await?;
+    let page =
+        EventWithDeliveries { event: event.into(), data: raw_json(data)?, deliveries: Vec::new() };
+    let next = async move || Ok(deliveries.next().await?.map(Delivery::from));
+    streamed_json(async |json| json.list(page, next).await).await
 }

@@ -3,20 +3,20 @@
 use std::net::IpAddr;
 
 use actix_web::web;
+use cablegram_application::access::{Access, Principal};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::access::{Access, Principal};
-use crate::http::{Routes, endpoint};
+use crate::http::{Auth, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
-    routes.add(endpoint!(get_client_ip).open_to(Access::AnyKey));
-    routes.add(endpoint!(test_key).open_to(Access::AnyKey));
+    routes.add(endpoint!(get_client_ip).allows(Access::AnyKey));
+    routes.add(endpoint!(test_key).allows(Access::AnyKey));
 }
 
 #[derive(Serialize, ToSchema)]
 struct ClientIp {
-    /// Null if a trusted proxy forwarded something that is no address.
+    /// Null if a trusted proxy forwarded something that is not an IP address.
     #[schema(value_type = Option<String>, required, example = "203.0.113.42")]
     client_ip: Option<IpAddr>,
 }
@@ -34,14 +34,14 @@ struct KeyTest {
     get, path = "/v1/whoami/ip", tag = "Keys",
     responses((status = 200, description = "The caller's address.", body = ClientIp)),
 )]
-async fn get_client_ip(principal: Principal) -> web::Json<ClientIp> {
+async fn get_client_ip(principal: Auth<Principal>) -> web::Json<ClientIp> {
     web::Json(ClientIp { client_ip: principal.address() })
 }
 
 /// Test a key
 #[utoipa::path(
     get, path = "/v1/utils/authtest", tag = "Keys",
-    responses((status = 200, description = "The key is good.", body = KeyTest)),
+    responses((status = 200, description = "The key is valid.", body = KeyTest)),
 )]
 async fn test_key() -> web::Json<KeyTest> {
     web::Json(KeyTest { msg: "Auth successful" })

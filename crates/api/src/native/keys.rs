@@ -2,28 +2,29 @@
 
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::access::{Caller, PlaintextKey};
+use cablegram_application::error::ErrorCode;
+use cablegram_application::{App, use_cases};
 use cablegram_core::id::KeyId;
 use cablegram_core::scope::{Scope, Scopes};
 use cablegram_store::keys::{self, NewKey};
+use cablegram_web::{HttpResult, QueryString, path_id};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::lists::{List, PageQuery};
-use crate::access::{Caller, KeyText};
-use crate::actions;
-use crate::app::App;
-use crate::error::{ApiResult, Code};
-use crate::http::{Epoch, JsonBody, QueryString, Routes, endpoint, path_id};
+use super::pagination::{List, PageQuery};
+use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
 use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
-    use Code::{ApiKeyNotFound, ScopeGrantForbidden};
+    use ErrorCode::{ApiKeyNotFound, ScopeGrantForbidden};
     let scope = Scope::KeysManage;
-    routes.add(endpoint!(create_key).needs(scope).fails_with(&[ScopeGrantForbidden]));
-    routes.add(endpoint!(list_keys).needs(scope));
-    routes
-        .add(endpoint!(rotate_key).needs(scope).fails_with(&[ApiKeyNotFound, ScopeGrantForbidden]));
-    routes.add(endpoint!(revoke_key).needs(scope).fails_with(&[ApiKeyNotFound]));
+    routes.add(endpoint!(create_key).requires(scope).fails_with(&[ScopeGrantForbidden]));
+    routes.add(endpoint!(list_keys).requires(scope));
+    routes.add(
+        endpoint!(rotate_key).requires(scope).fails_with(&[ApiKeyNotFound, ScopeGrantForbidden]),
+    );
+    routes.add(endpoint!(revoke_key).requires(scope).fails_with(&[ApiKeyNotFound]));
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -77,8 +78,8 @@ impl From<keys::ApiKey> for ApiKey {
     }
 }
 
-fn issued((key, text): (keys::ApiKey, KeyText)) -> HttpResponse {
-    HttpResponse::Created().json(IssuedApiKey { details: key.into(), key: text.expose() })
+fn issued_response((key, plaintext): (keys::ApiKey, PlaintextKey)) -> HttpResponse {
+    HttpResponse::Created().json(IssuedApiKey { details: key.into(), key: plaintext.expose() })
 }
 
 /// Create a key
@@ -86,11 +87,15 @@ fn issued((key, text): (keys::ApiKey, KeyText)) -> HttpResponse {
     post, path = "/v1/api-keys", tag = "Keys", request_body = NewApiKey,
     responses((status = 201, description = "The new key.", body = IssuedApiKey)),
 )]
-async fn create_key(app: Data<App>, caller: Caller, body: JsonBody) -> ApiResult<HttpResponse> {
+async fn create_key(
+    app: Data<App>,
+    caller: Auth<Caller>,
+    body: JsonBody,
+) -> HttpResult<HttpResponse> {
     let NewApiKey { name, scopes, expires_at } = body.parse()?;
     let scopes = scopes.map_or(Scopes::DEFAULT, Scopes::from_iter);
     let key = NewKey { name: &name, scopes, expires_at: expires_at.map(Into::into) };
-    actions::keys::create(&app, &caller, key).await.map(issued)
+    Ok(issued_response(use_cases::keys::create(&app, &caller, key).await?))
 }
 
 /// List keys
@@ -100,28 +105,28 @@ async fn create_key(app: Data<App>, caller: Caller, body: JsonBody) -> ApiResult
 )]
 async fn list_keys(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     query: QueryString,
-) -> ApiResult<Json<List<ApiKey>>> {
+) -> HttpResult<Json<List<ApiKey>>> {
     let page = query.parse::<PageQuery>()?.into();
-    Ok(Json(actions::keys::list(&app, &caller, &page).await?.into()))
+    Ok(Json(use_cases::keys::list(&app, &caller, &page).await?.into()))
 }
 
 /// Rotate a key
 ///
-/// Replaces the key's text, and keeps its id, name, scopes and expiry. The old text stops working,
-/// and so do the portal links that it opened.
+/// Replaces the key's value, and keeps its id, name, scopes and expiry. The old value stops working,
+/// and so do the portal links that it created.
 #[utoipa::path(
     post, path = "/v1/api-keys/{key_id}/rotate", tag = "Keys",
-    responses((status = 201, description = "The key, with its new text.", body = IssuedApiKey)),
+    responses((status = 201, description = "The key, with its new value.", body = IssuedApiKey)),
 )]
 async fn rotate_key(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
-) -> ApiResult<HttpResponse> {
-    let id = path_id(&request, "key_id", Code::ApiKeyNotFound)?;
-    actions::keys::rotate(&app, &caller, id).await.map(issued)
+) -> HttpResult<HttpResponse> {
+    let id = path_id(&request, "key_id", ErrorCode::ApiKeyNotFound)?;
+    Ok(issued_response(use_cases::keys::rotate(&app, &caller, id).await?))
 }
 
 /// Revoke a key
@@ -133,10 +138,10 @@ async fn rotate_key(
 )]
 async fn revoke_key(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
-) -> ApiResult<HttpResponse> {
-    actions::keys::revoke(&app, &caller, path_id(&request, "key_id", Code::ApiKeyNotFound)?)
+) -> HttpResult<HttpResponse> {
+    use_cases::keys::revoke(&app, &caller, path_id(&request, "key_id", ErrorCode::ApiKeyNotFound)?)
         .await?;
     Ok(HttpResponse::NoContent().finish())
 }

@@ -1,4 +1,9 @@
-//! Cablegram's own routes: a module for each resource, which reads requests and spells answers.
+//! Cablegram's own routes: a module for each resource, with its request and response types
+//! and its handlers.
+//!
+//! To add a route, write a handler with a `#[utoipa::path]` that calls a use case, and register it
+//! with its access rule in the module's `add_routes`. Then update `docs/openapi.json` by running this
+//! crate's tests with `UPDATE_SNAPSHOT=1`.
 
 mod attempts;
 mod audit;
@@ -6,13 +11,13 @@ mod event_types;
 mod events;
 mod identity;
 mod keys;
-mod lists;
 mod orgs;
+mod pagination;
 mod portal_links;
 mod publishing;
 mod pulling;
 mod raw_json;
-mod resending;
+mod redelivery;
 mod webhooks;
 
 use crate::http::Routes;
@@ -23,7 +28,7 @@ pub fn add_routes(routes: &mut Routes) {
     events::add_routes(routes);
     webhooks::add_routes(routes);
     attempts::add_routes(routes);
-    resending::add_routes(routes);
+    redelivery::add_routes(routes);
     pulling::add_routes(routes);
     portal_links::add_routes(routes);
     event_types::add_routes(routes);

@@ -2,35 +2,37 @@
 
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::access::{Access, Caller, Operator};
+use cablegram_application::error::ErrorCode;
+use cablegram_application::use_cases::orgs::OrgChanges;
+use cablegram_application::{App, use_cases};
 use cablegram_core::id::OrgId;
 use cablegram_core::scope::Scope;
 use cablegram_store::orgs;
+use cablegram_web::{HttpResult, QueryString, path_text};
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::lists::{List, PageQuery};
-use crate::access::{Access, Caller, Operator};
-use crate::actions::{self, orgs::OrgChanges};
-use crate::app::App;
-use crate::error::{ApiResult, Code};
-use crate::http::{Epoch, JsonBody, QueryString, Routes, endpoint, path_text};
+use super::pagination::{List, PageQuery};
+use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
-    let own_settings = Access::OrgInPath(Scope::KeysManage);
-    routes
-        .add(endpoint!(create_org).open_to(Access::Operator).fails_with(&[Code::ExternalIdTaken]));
-    routes.add(endpoint!(list_orgs).open_to(Access::Operator));
-    routes.add(endpoint!(get_org).open_to(own_settings));
-    routes.add(endpoint!(update_org).open_to(own_settings).fails_with(&[
-        Code::OperatorRequired,
-        Code::ExternalIdTaken,
-        Code::BuiltInOrg,
+    let org_admin = Access::OrgInPath(Scope::KeysManage);
+    routes.add(
+        endpoint!(create_org).allows(Access::Operator).fails_with(&[ErrorCode::ExternalIdTaken]),
+    );
+    routes.add(endpoint!(list_orgs).allows(Access::Operator));
+    routes.add(endpoint!(get_org).allows(org_admin));
+    routes.add(endpoint!(update_org).allows(org_admin).fails_with(&[
+        ErrorCode::OperatorRequired,
+        ErrorCode::ExternalIdTaken,
+        ErrorCode::BuiltInOrg,
     ]));
     routes.add(
         endpoint!(erase_org)
-            .open_to(Access::Operator)
-            .fails_with(&[Code::OrgNotFound, Code::BuiltInOrg]),
+            .allows(Access::Operator)
+            .fails_with(&[ErrorCode::OrgNotFound, ErrorCode::BuiltInOrg]),
     );
 }
 
@@ -56,7 +58,7 @@ struct OrgUpdate {
     /// For the operator only.
     #[schema(min_length = 1, max_length = 255)]
     external_id: Option<String>,
-    /// For the operator only. A suspended org's keys are refused.
+    /// For the operator only. A suspended org's keys are rejected.
     suspended: Option<bool>,
 }
 
@@ -95,9 +97,14 @@ impl From<orgs::Org> for Org {
     post, path = "/v1/org", tag = "Orgs", request_body = NewOrg,
     responses((status = 201, description = "The org and its first key.", body = CreatedOrg)),
 )]
-async fn create_org(app: Data<App>, operator: Operator, body: JsonBody) -> ApiResult<HttpResponse> {
+async fn create_org(
+    app: Data<App>,
+    operator: Auth<Operator>,
+    body: JsonBody,
+) -> HttpResult<HttpResponse> {
     let NewOrg { name, external_id } = body.parse()?;
-    let (org, key) = actions::orgs::create(&app, &operator, &name, external_id.as_deref()).await?;
+    let (org, key) =
+        use_cases::orgs::create(&app, &operator, &name, external_id.as_deref()).await?;
     Ok(HttpResponse::Created().json(CreatedOrg { org: org.into(), api_key: key.expose() }))
 }
 
@@ -108,11 +115,11 @@ async fn create_org(app: Data<App>, operator: Operator, body: JsonBody) -> ApiRe
 )]
 async fn list_orgs(
     app: Data<App>,
-    operator: Operator,
+    operator: Auth<Operator>,
     query: QueryString,
-) -> ApiResult<Json<List<Org>>> {
+) -> HttpResult<Json<List<Org>>> {
     let page = query.parse::<PageQuery>()?.into();
-    Ok(Json(actions::orgs::list(&app, &operator, &page).await?.into()))
+    Ok(Json(use_cases::orgs::list(&app, &operator, &page).await?.into()))
 }
 
 /// Get an org
@@ -120,22 +127,22 @@ async fn list_orgs(
     get, path = "/v1/org/{org_id}", tag = "Orgs",
     responses((status = 200, description = "The org.", body = Org)),
 )]
-async fn get_org(app: Data<App>, caller: Caller) -> ApiResult<Json<Org>> {
-    Ok(Json(actions::orgs::get(&app, &caller).await?.into()))
+async fn get_org(app: Data<App>, caller: Auth<Caller>) -> HttpResult<Json<Org>> {
+    Ok(Json(use_cases::orgs::get(&app, &caller).await?.into()))
 }
 
 /// Change an org
 ///
-/// A new allowlist or a suspension holds on every replica within two seconds. An allowlist that
+/// A new allowlist or a suspension takes effect on every replica within two seconds. An allowlist that
 /// leaves out your own address locks you out until the operator changes it.
 #[utoipa::path(
     post, path = "/v1/org/{org_id}", tag = "Orgs", request_body = OrgUpdate,
     responses((status = 200, description = "The org as changed.", body = Org)),
 )]
-async fn update_org(app: Data<App>, caller: Caller, body: JsonBody) -> ApiResult<Json<Org>> {
+async fn update_org(app: Data<App>, caller: Auth<Caller>, body: JsonBody) -> HttpResult<Json<Org>> {
     let OrgUpdate { name, api_ip_allowlist, external_id, suspended } = body.parse()?;
     let changes = OrgChanges { name, external_id, api_ip_allowlist, suspended };
-    Ok(Json(actions::orgs::update(&app, &caller, changes).await?.into()))
+    Ok(Json(use_cases::orgs::update(&app, &caller, changes).await?.into()))
 }
 
 /// Erase an org
@@ -147,10 +154,10 @@ async fn update_org(app: Data<App>, caller: Caller, body: JsonBody) -> ApiResult
 )]
 async fn erase_org(
     app: Data<App>,
-    operator: Operator,
+    operator: Auth<Operator>,
     request: HttpRequest,
-) -> ApiResult<HttpResponse> {
-    let org = app.keyring.org_named(&path_text(&request, "org_id")).await?;
-    actions::orgs::erase(&app, &operator, org).await?;
+) -> HttpResult<HttpResponse> {
+    let org = app.key_cache.resolve_org(&path_text(&request, "org_id")).await?;
+    use_cases::orgs::erase(&app, &operator, org).await?;
     Ok(HttpResponse::NoContent().finish())
 }

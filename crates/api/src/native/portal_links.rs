@@ -1,30 +1,30 @@
-//! The route that makes a link into the portal.
+//! `POST /v1/portal-links`.
 
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::App;
+use cablegram_application::access::Caller;
+use cablegram_application::use_cases::portal_links::{self, IssuedToken, LinkOptions};
 use cablegram_core::scope::Scope;
+use cablegram_portal::Site;
+use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::access::Caller;
-use crate::actions::portal_links::{self, Issued};
-use crate::app::App;
-use crate::error::ApiResult;
-use crate::http::{Epoch, JsonBody, Routes, endpoint};
-use crate::portal;
+use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
-    routes.add(endpoint!(create_portal_link).needs(Scope::WebhooksRead));
+    routes.add(endpoint!(create_portal_link).requires(Scope::WebhooksRead));
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({"expires_in": 900, "read_only": true})))]
 struct NewPortalLink {
-    /// Seconds for which the link, and the visit that it opens, will work.
+    /// Seconds for which the link, and the session that it opens, will work.
     #[schema(default = 3600, minimum = 1, maximum = 2_592_000)]
     expires_in: Option<u32>,
-    /// Lets the visitor look, but change nothing.
+    /// Allows viewing, but no changes.
     #[schema(default = false)]
     read_only: Option<bool>,
 }
@@ -39,21 +39,22 @@ struct PortalLink {
 
 /// Create a portal link
 ///
-/// Opens the portal for this org, with no more rights than the key that asks, and only while that
-/// key is good.
+/// Opens the portal for this org, with no more rights than the calling key, and only while that
+/// key is valid.
 #[utoipa::path(
     post, path = "/v1/portal-links", tag = "Webhooks", request_body = NewPortalLink,
     responses((status = 201, description = "The link.", body = PortalLink)),
 )]
 async fn create_portal_link(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
-) -> ApiResult<HttpResponse> {
+) -> HttpResult<HttpResponse> {
     let NewPortalLink { expires_in, read_only } = body.parse()?;
-    let Issued { token, expires_at } =
-        portal_links::issue(&app, &caller, expires_in, read_only.unwrap_or(false)).await?;
-    let url = portal::Site::of(&request)?.link(&token);
+    let options =
+        LinkOptions { expires_in_seconds: expires_in, read_only: read_only.unwrap_or(false) };
+    let IssuedToken { token, expires_at } = portal_links::issue(&app, &caller, options).await?;
+    let url = Site::of(&request)?.link(&token);
     Ok(HttpResponse::Created().json(PortalLink { url, expires_at: Epoch(expires_at) }))
 }

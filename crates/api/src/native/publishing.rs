@@ -2,19 +2,20 @@
 
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::App;
+use cablegram_application::access::Caller;
+use cablegram_application::error::{AppError, AppResult, ErrorCode, Location};
+use cablegram_application::use_cases::publishing;
 use cablegram_core::event::{self, NewEvent};
 use cablegram_core::id::EventId;
 use cablegram_core::scope::Scope;
+use cablegram_web::{BodyLimit, HttpResult};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use crate::access::Caller;
-use crate::actions::publishing;
-use crate::app::App;
-use crate::error::{ApiError, ApiResult, Code, Location};
 use crate::http::{
-    AtMost, BodyLimit, Endpoint, Epoch, JsonBody, Object, Routes, Unguarded, endpoint,
+    AtMost, Auth, Endpoint, EndpointBuilder, Epoch, JsonBody, JsonObject, Routes, endpoint,
 };
 use crate::openapi::schemas;
 
@@ -25,14 +26,14 @@ pub fn add_routes(routes: &mut Routes) {
     routes.add(for_publishers(endpoint!(publish_batch)).body_limit(BodyLimit::BATCH));
 }
 
-fn for_publishers(endpoint: Unguarded) -> Endpoint {
+fn for_publishers(endpoint: EndpointBuilder) -> Endpoint {
     let errors = [
-        Code::InvalidEventTypes,
-        Code::WebhookNotFound,
-        Code::IdempotencyConflict,
-        Code::Overloaded,
+        ErrorCode::InvalidEventTypes,
+        ErrorCode::WebhookNotFound,
+        ErrorCode::IdempotencyConflict,
+        ErrorCode::Overloaded,
     ];
-    endpoint.needs(Scope::EventsPublish).unmetered().fails_with(&errors)
+    endpoint.requires(Scope::EventsPublish).without_rate_limit().fails_with(&errors)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -76,7 +77,7 @@ struct EventRequest<'a> {
 struct Batch<'a> {
     #[serde(borrow)]
     #[schema(value_type = Vec<EventRequest>, max_items = 1000)]
-    events: AtMost<Object<EventRequest<'a>>, MAX_BATCH>,
+    events: AtMost<JsonObject<EventRequest<'a>>, MAX_BATCH>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -105,11 +106,12 @@ impl From<event::Receipt> for Receipt {
 }
 
 impl EventRequest<'_> {
-    fn into_event(self, header_key: Option<String>) -> ApiResult<NewEvent> {
+    fn into_event(self, header_key: Option<String>) -> AppResult<NewEvent> {
         let location = || Location::body("idempotency_key");
-        let own_key = self.idempotency_key.map(|key| publishing::idempotency_key(&key, location));
-        let target = self.webhook_id.map(|id| id.parse().map_err(|_| Code::WebhookNotFound));
-        let event = NewEvent::new(self.event_type, publishing::payload("data", self.data)?);
+        let own_key =
+            self.idempotency_key.map(|key| publishing::parse_idempotency_key(&key, location));
+        let target = self.webhook_id.map(|id| id.parse().map_err(|_| ErrorCode::WebhookNotFound));
+        let event = NewEvent::new(self.event_type, publishing::parse_payload("data", self.data)?);
         Ok(NewEvent {
             occurred_at: self.occurred_at.map(Into::into),
             resource_type: self.resource_type,
@@ -122,35 +124,36 @@ impl EventRequest<'_> {
     }
 }
 
-fn header_key(request: &HttpRequest) -> ApiResult<Option<String>> {
+fn header_key(request: &HttpRequest) -> AppResult<Option<String>> {
     let Some(value) = request.headers().get("idempotency-key") else { return Ok(None) };
-    // Some clients send Latin-1. A lossy reading would make two of their keys into one.
+    // Some clients send Latin-1. Decoding it as lossy UTF-8 could make two different keys equal.
     let key = match str::from_utf8(value.as_bytes()) {
         Ok(key) => key.to_owned(),
         Err(_) => value.as_bytes().iter().copied().map(char::from).collect(),
     };
-    publishing::idempotency_key(&key, || Location::header("Idempotency-Key")).map(Some)
+    publishing::parse_idempotency_key(&key, || Location::header("Idempotency-Key")).map(Some)
 }
 
 /// Publish an event
 ///
-/// The answer comes once the event and its deliveries are committed.
+/// The response is sent once the event and its deliveries are committed.
 #[utoipa::path(
     post, path = "/v1/events", tag = "Events", request_body = EventRequest,
     params((
         "Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
-        description = "For 24 hours, a repeat with this key gets the first answer and creates nothing.",
+        description = "For 24 hours, a repeat with this key gets the first response and creates nothing.",
     )),
     responses((status = 202, description = "The event will be delivered.", body = Receipt)),
 )]
 async fn publish_event(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
-) -> ApiResult<HttpResponse> {
-    let event = body.parse::<EventRequest>()?.into_event(header_key(&request)?)?;
-    let _memory = body.into_reservation();
+) -> HttpResult<HttpResponse> {
+    let key = header_key(&request);
+    let parse = move |body: &JsonBody| body.parse::<EventRequest>()?.into_event(key?);
+    let (event, _memory) = body.convert(&app.cpu, parse).await?;
     let receipt = publishing::publish(&app, &caller, event).await?;
     Ok(HttpResponse::Accepted().json(Receipt::from(receipt)))
 }
@@ -169,25 +172,27 @@ async fn publish_event(
 )]
 async fn publish_batch(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
-) -> ApiResult<HttpResponse> {
+) -> HttpResult<HttpResponse> {
     let batch_key = header_key(&request)?;
-    let into_event = |(index, Object(event)): (usize, Object<EventRequest>)| {
-        let key = batch_key.as_ref().map(|key| key_in_batch(key, index));
-        event.into_event(key).map_err(|error: ApiError| error.within("events", index))
-    };
-    let events = body.parse::<Batch>()?.events.0.into_iter().enumerate().map(into_event);
-    let events = events.collect::<ApiResult<_>>()?;
-    let _memory = body.into_reservation();
+    let (events, _memory) = body.convert(&app.cpu, |body| parse_batch(body, batch_key)).await?;
     let receipts = publishing::publish_batch(&app, &caller, events).await?;
     let data = receipts.into_iter().map(Receipt::from).collect();
     Ok(HttpResponse::Accepted().json(Receipts { data }))
 }
 
-/// The first event takes the key itself, so that using it again for another request is noticed.
-/// Keys are trimmed, so the leading space keeps the others clear of any that a client chooses.
+fn parse_batch(body: &JsonBody, batch_key: Option<String>) -> AppResult<Vec<NewEvent>> {
+    let into_event = |(index, JsonObject(event)): (usize, JsonObject<EventRequest>)| {
+        let key = batch_key.as_ref().map(|key| key_in_batch(key, index));
+        event.into_event(key).map_err(|error: AppError| error.in_list_item("events", index))
+    };
+    body.parse::<Batch>()?.events.0.into_iter().enumerate().map(into_event).collect()
+}
+
+/// The first event takes the key itself, so that its reuse in another request is detected.
+/// Keys are trimmed, so the leading space keeps the others from colliding with a client's.
 fn key_in_batch(key: &str, index: usize) -> String {
     if index == 0 { key.to_owned() } else { format!(" {index} {key}") }
 }

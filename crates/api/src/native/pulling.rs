@@ -3,34 +3,36 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use actix_web::HttpRequest;
 use actix_web::web::{Data, Json};
+use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::App;
+use cablegram_application::access::Caller;
+use cablegram_application::error::{AppError, AppResult, ErrorCode};
+use cablegram_application::use_cases::pulling;
 use cablegram_core::scope::Scope;
 use cablegram_store::claims::Lease;
+use cablegram_web::{HttpResult, webhook_id};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::access::Caller;
-use crate::actions::pulling;
-use crate::app::App;
-use crate::error::{ApiError, ApiResult, Code};
-use crate::http::{AtMost, JsonBody, Object, Routes, endpoint, webhook_id};
+use crate::http::{AtMost, Auth, JsonBody, JsonObject, Routes, endpoint, streamed_json};
 
 const MAX_MESSAGES: usize = 100;
 const MAX_WAIT_SECONDS: u64 = 30;
 
 pub fn add_routes(routes: &mut Routes) {
-    for endpoint in [endpoint!(pull_deliveries), endpoint!(acknowledge_deliveries)] {
-        let errors = [Code::WebhookNotFound, Code::NotAPullWebhook];
-        routes.add(endpoint.needs(Scope::WebhooksWrite).unmetered().fails_with(&errors));
-    }
+    let errors = [ErrorCode::WebhookNotFound, ErrorCode::NotAPullWebhook];
+    let [pull, acknowledge] = [endpoint!(pull_deliveries), endpoint!(acknowledge_deliveries)]
+        .map(|it| it.requires(Scope::WebhooksWrite).without_rate_limit().fails_with(&errors));
+    routes.add(pull.fails_with(&[ErrorCode::Overloaded]));
+    routes.add(acknowledge);
 }
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({"max": 10, "wait": 0})))]
 struct PullRequest {
-    /// The most messages to lease; brought within 1 to 100.
+    /// The most messages to lease, clamped to 1 to 100.
     #[schema(default = 10)]
     max: Option<usize>,
     /// Seconds to wait for the first; more than 30 counts as 30.
@@ -43,7 +45,7 @@ struct PulledMessage {
     /// Names this lease when acknowledging.
     #[schema(example = "wdlv_0196a7e3c1407b2d9f4e6a1c8d3b5e75.5f3a9c1e7b2d4860")]
     receipt: String,
-    /// Those of a POST, with their names in lower case.
+    /// The headers that a POST would have, with their names in lower case.
     headers: BTreeMap<String, String>,
     /// The text that was signed.
     body: String,
@@ -70,12 +72,12 @@ struct PullResult {
 ]})))]
 struct Acknowledgement {
     #[schema(value_type = Vec<PullResult>, max_items = 100)]
-    results: AtMost<Object<PullResult>, MAX_MESSAGES>,
+    results: AtMost<JsonObject<PullResult>, MAX_MESSAGES>,
 }
 
 #[derive(Serialize, ToSchema)]
 struct Acknowledged {
-    /// How many results became attempts. A receipt that is spent or superseded makes none.
+    /// How many results became attempts. A receipt that is already used or superseded is skipped.
     #[schema(example = 1)]
     recorded: usize,
 }
@@ -90,21 +92,27 @@ struct Acknowledged {
 )]
 async fn pull_deliveries(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
-) -> ApiResult<Json<PulledMessages>> {
+) -> HttpResult<HttpResponse> {
     let webhook = webhook_id(&request)?;
     let PullRequest { max, wait } = body.parse()?;
     let max = max.unwrap_or(10).clamp(1, MAX_MESSAGES);
     let wait = Duration::from_secs(wait.unwrap_or(0).min(MAX_WAIT_SECONDS));
-    let spell = |pulling::Message { lease, headers, body }| PulledMessage {
+    let to_response = |pulling::Message { lease, headers, body }| PulledMessage {
         receipt: format!("{}.{:016x}", lease.delivery_id, lease.token),
         headers: headers.into_iter().collect(),
         body,
     };
-    let messages = pulling::pull(&app, &caller, webhook, max, wait).await?;
-    Ok(Json(PulledMessages { data: messages.into_iter().map(spell).collect() }))
+    let pulling::Pulled { messages, memory } =
+        pulling::pull(&app, &caller, webhook, max, wait).await?;
+    let mut messages = messages.into_iter().map(to_response);
+    streamed_json(async move |json| {
+        let _memory = memory;
+        json.list(PulledMessages { data: Vec::new() }, async || Ok(messages.next())).await
+    })
+    .await
 }
 
 /// Acknowledge deliveries
@@ -116,25 +124,23 @@ async fn pull_deliveries(
 )]
 async fn acknowledge_deliveries(
     app: Data<App>,
-    caller: Caller,
+    caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
-) -> ApiResult<Json<Acknowledged>> {
+) -> HttpResult<Json<Acknowledged>> {
     let webhook = webhook_id(&request)?;
     let results = body.parse::<Acknowledgement>()?.results.0.into_iter().enumerate();
-    let statuses = results.map(|(index, Object(result))| {
-        result.check().map_err(|error| error.within("results", index))
+    let acks = results.map(|(index, JsonObject(result))| {
+        result.parse().map_err(|error| error.in_list_item("results", index))
     });
-    let statuses = statuses.collect::<ApiResult<Vec<_>>>()?;
-    Ok(Json(Acknowledged {
-        recorded: pulling::acknowledge(&app, &caller, webhook, &statuses).await?,
-    }))
+    let acks = acks.collect::<AppResult<Vec<_>>>()?;
+    Ok(Json(Acknowledged { recorded: pulling::acknowledge(&app, &caller, webhook, &acks).await? }))
 }
 
 impl PullResult {
-    fn check(self) -> ApiResult<(Lease, u16)> {
+    fn parse(self) -> AppResult<pulling::Ack> {
         if !(100..=599).contains(&self.response_status) {
-            return Err(ApiError::bad_field(
+            return Err(AppError::bad_field(
                 "response_status",
                 "Must be an HTTP status, from 100 to 599",
             ));
@@ -144,7 +150,7 @@ impl PullResult {
             Some(Lease { delivery_id: delivery.parse().ok()?, token })
         });
         let lease = lease
-            .ok_or_else(|| ApiError::bad_field("receipt", "Is not a receipt that a pull gave"))?;
-        Ok((lease, self.response_status))
+            .ok_or_else(|| AppError::bad_field("receipt", "Is not a receipt that a pull gave"))?;
+        Ok(pulling::Ack { lease, response_status: self.response_status })
     }
 }

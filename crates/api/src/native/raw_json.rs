@@ -1,10 +1,9 @@
-//! Stored JSON, put into an answer byte for byte.
+//! Stored JSON, embedded in a response byte for byte.
 
+use cablegram_application::error::{AppError, AppResult};
 use serde_json::value::RawValue;
 
-use crate::error::{ApiError, ApiResult};
-
-pub fn raw_json(json: impl Into<Vec<u8>>) -> ApiResult<Box<RawValue>> {
-    let text = String::from_utf8(json.into()).map_err(ApiError::internal)?;
-    RawValue::from_string(text).map_err(ApiError::internal)
+pub fn raw_json(json: impl Into<Vec<u8>>) -> AppResult<Box<RawValue>> {
+    let text = String::from_utf8(json.into()).map_err(AppError::internal)?;
+    RawValue::from_string(text).map_err(AppError::internal)
 }

@@ -1,12 +1,11 @@
-//! Puts the document together.
+//! Builds the document from the registered routes.
 
 use utoipa::openapi::security::{ApiKey, ApiKeyValue, HttpAuthScheme, HttpBuilder, SecurityScheme};
 use utoipa::openapi::{Components, InfoBuilder, OpenApi, Paths};
 
 use super::operation::{self, OPERATOR_KEY, ORG_KEY, ORG_NAME};
 use super::{errors, webhook_request};
-use crate::access::ORG_HEADER;
-use crate::http::Routes;
+use crate::http::{ORG_HEADER, Routes};
 
 const INTRODUCTION: &str = "\
 Cablegram sends signed webhooks. An event goes to each matching webhook of its org as a delivery, \
@@ -20,7 +19,7 @@ requests may also use RFC 3339. A body is at most 64 KiB unless it publishes, an
 
 Every response has an `X-Request-Id`, which the server's log has too. Routes under the rate limit \
 add `X-RateLimit-Limit`, `X-RateLimit-Remaining` and `X-RateLimit-Reset`, the epoch second at which \
-the org's whole allowance is back.";
+the org's quota is full again.";
 
 pub fn build(routes: &Routes) -> OpenApi {
     let info = InfoBuilder::new()
@@ -36,7 +35,7 @@ pub fn build(routes: &Routes) -> OpenApi {
         components.schemas.extend(own_schemas);
         for operation in operation::all_of(&mut description.paths) {
             operation::complete(operation, endpoint, &components);
-            errors::add(operation, endpoint, routes.error_shape(endpoint.path()), &mut components);
+            errors::add(operation, endpoint, routes.error_format(endpoint.path()), &mut components);
         }
         document.paths.merge(description.paths);
     }

@@ -1,7 +1,9 @@
-//! Documents every error that an operation can give, in the shape of its family of routes.
+//! Documents every error that an operation can return, in the error format of its path.
 
 use std::collections::BTreeMap;
 
+use cablegram_application::access::Access;
+use cablegram_application::error::{AppError, ErrorCode, Location, ValidationKind};
 use utoipa::openapi::example::ExampleBuilder;
 use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{Operation, ParameterIn};
@@ -10,49 +12,47 @@ use utoipa::openapi::{
     Components, ContentBuilder, Object, Ref, RefOr, Response, ResponseBuilder, Schema, Type,
 };
 
-use crate::access::Access;
-use crate::error::{ApiError, Code, Fault, Location};
-use crate::http::{Endpoint, ErrorShape};
+use crate::http::{Endpoint, ErrorFormat};
 
 /// Each response goes among the components, under the names of its codes, for operations to share.
 pub fn add(
     operation: &mut Operation,
     endpoint: &Endpoint,
-    shape: &dyn ErrorShape,
+    format: &dyn ErrorFormat,
     components: &mut Components,
 ) {
     let mut by_status = BTreeMap::<_, Vec<_>>::new();
     for code in possible_codes(operation, endpoint) {
-        by_status.entry(shape.status(code)).or_default().push(code);
+        by_status.entry(format.status(code)).or_default().push(code);
     }
     for (status, codes) in by_status {
-        let (family, _) = shape.schema(Code::InternalError);
-        let name = codes.iter().fold(family, |name, code| format!("{name}.{}", code.as_str()));
-        components.schemas.extend(codes.iter().map(|code| shape.schema(*code)));
-        components.responses.insert(name.clone(), response(&codes, shape).into());
+        let (format_name, _) = format.schema(ErrorCode::InternalError);
+        let name = codes.iter().fold(format_name, |name, code| format!("{name}.{}", code.as_str()));
+        components.schemas.extend(codes.iter().map(|code| format.schema(*code)));
+        components.responses.insert(name.clone(), response(&codes, format).into());
         let reference = RefOr::Ref(Ref::from_response_name(name));
         operation.responses.responses.insert(status.as_str().to_owned(), reference);
     }
 }
 
-fn possible_codes(operation: &Operation, endpoint: &Endpoint) -> Vec<Code> {
-    use Code::*;
+fn possible_codes(operation: &Operation, endpoint: &Endpoint) -> Vec<ErrorCode> {
+    use ErrorCode::*;
     let access = endpoint.policy.access;
     let mut codes = endpoint.errors.clone();
-    let mut add_if = |condition: bool, more: &[Code]| {
+    let mut add_if = |condition: bool, more: &[ErrorCode]| {
         if condition {
             codes.extend(more);
         }
     };
-    let keyed = access != Access::Public;
+    let needs_key = access != Access::Public;
     let mut parameters = operation.parameters.iter().flatten();
     let has_query =
         parameters.any(|it| matches!(it, RefOr::T(it) if it.parameter_in == ParameterIn::Query));
 
-    add_if(keyed, &[InvalidApiKey, IpNotAllowed, SubscriptionExpired]);
-    add_if(keyed, &[InternalError, DatabaseUnavailable]);
-    add_if(keyed && endpoint.policy.metered, &[RateLimited]);
-    add_if(keyed && access != Access::Operator, &[OrgNotFound]);
+    add_if(needs_key, &[InvalidApiKey, IpNotAllowed, SubscriptionExpired]);
+    add_if(needs_key, &[InternalError, DatabaseUnavailable]);
+    add_if(needs_key && endpoint.policy.rate_limited, &[RateLimited]);
+    add_if(needs_key && access != Access::Operator, &[OrgNotFound]);
     add_if(access == Access::Operator, &[OperatorRequired]);
     add_if(matches!(access, Access::Org(_)), &[OrgRequired]);
     add_if(access.scope().is_some(), &[InsufficientScope]);
@@ -66,16 +66,16 @@ fn possible_codes(operation: &Operation, endpoint: &Endpoint) -> Vec<Code> {
     codes
 }
 
-fn response(codes: &[Code], shape: &dyn ErrorShape) -> Response {
+fn response(codes: &[ErrorCode], format: &dyn ErrorFormat) -> Response {
     let errors: Vec<_> = codes.iter().copied().map(sample).collect();
     let examples = errors.iter().map(|error| {
-        (error.code().as_str(), ExampleBuilder::new().value(Some(shape.example(error))).build())
+        (error.code().as_str(), ExampleBuilder::new().value(Some(format.example(error))).build())
     });
     let content =
-        ContentBuilder::new().schema(Some(schema(codes, shape))).examples_from_iter(examples);
-    let meanings: Vec<_> = codes.iter().map(|code| code.meaning()).collect();
+        ContentBuilder::new().schema(Some(schema(codes, format))).examples_from_iter(examples);
+    let descriptions: Vec<_> = codes.iter().map(|code| code.description()).collect();
     let mut response = ResponseBuilder::new()
-        .description(meanings.join("\n\n"))
+        .description(descriptions.join("\n\n"))
         .content("application/json", content.build());
     if errors.iter().any(|error| error.retry_after().is_some()) {
         let seconds = HeaderBuilder::new().schema(Some(Object::with_type(Type::Integer)));
@@ -84,8 +84,8 @@ fn response(codes: &[Code], shape: &dyn ErrorShape) -> Response {
     response.build()
 }
 
-fn schema(codes: &[Code], shape: &dyn ErrorShape) -> RefOr<Schema> {
-    let mut names: Vec<_> = codes.iter().map(|code| shape.schema(*code).0).collect();
+fn schema(codes: &[ErrorCode], format: &dyn ErrorFormat) -> RefOr<Schema> {
+    let mut names: Vec<_> = codes.iter().map(|code| format.schema(*code).0).collect();
     names.dedup();
     let mut items: Vec<_> = names.into_iter().map(|it| Ref::from_schema_name(it).into()).collect();
     match items.len() {
@@ -94,12 +94,12 @@ fn schema(codes: &[Code], shape: &dyn ErrorShape) -> RefOr<Schema> {
     }
 }
 
-fn sample(code: Code) -> ApiError {
+fn sample(code: ErrorCode) -> AppError {
     match code {
-        Code::ValidationError => {
-            ApiError::invalid(Location::body("name"), Fault::Missing, "Field required")
+        ErrorCode::ValidationError => {
+            AppError::invalid(Location::body("name"), ValidationKind::Missing, "Field required")
         }
-        Code::RateLimited => ApiError::rate_limited(1),
+        ErrorCode::RateLimited => AppError::rate_limited(1),
         code => code.into(),
     }
 }

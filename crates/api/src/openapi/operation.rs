@@ -1,10 +1,10 @@
 //! Adds to an operation what follows from its path and from who may call it.
 
+use cablegram_application::access::Access;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::SecurityRequirement;
 use utoipa::openapi::{Components, Object, Paths, RefOr, Required, Schema, Type};
 
-use crate::access::Access;
 use crate::http::Endpoint;
 
 pub const ORG_KEY: &str = "orgKey";
@@ -21,7 +21,7 @@ pub fn all_of(paths: &mut Paths) -> impl Iterator<Item = &mut Operation> {
 pub fn complete(operation: &mut Operation, endpoint: &Endpoint, components: &Components) {
     operation.security = Some(security(endpoint.policy.access));
     add_path_parameters(operation, endpoint.path());
-    // An empty body reads as `{}`.
+    // An empty body reads as `{}`, so a body with no required field is optional.
     if let Some(RefOr::T(body)) = &mut operation.request_body {
         let schema = serde_json::json!(body.content);
         let reference = schema["application/json"]["schema"]["$ref"].as_str().unwrap_or_default();
@@ -49,7 +49,7 @@ fn security(access: Access) -> Vec<SecurityRequirement> {
 fn add_path_parameters(operation: &mut Operation, path: &str) {
     for name in path.split('/').filter_map(|it| it.strip_prefix('{')?.strip_suffix('}')) {
         let parameters = operation.parameters.get_or_insert_default();
-        // The handler's own description of a parameter stands; utoipa's bare guess does not.
+        // Keep a parameter that the handler describes, and replace one that utoipa only inferred.
         parameters
             .retain(|it| !matches!(it, RefOr::T(it) if it.name == name && it.schema.is_none()));
         if !parameters.iter().any(|it| matches!(it, RefOr::T(it) if it.name == name)) {
@@ -57,14 +57,14 @@ fn add_path_parameters(operation: &mut Operation, path: &str) {
                 .name(name)
                 .parameter_in(ParameterIn::Path)
                 .required(Required::True)
-                .description(Some(meaning(name)))
+                .description(Some(describe_parameter(name)))
                 .schema(Some(Object::with_type(Type::String)));
             parameters.push(RefOr::T(parameter.build()));
         }
     }
 }
 
-fn meaning(parameter: &str) -> &'static str {
+fn describe_parameter(parameter: &str) -> &'static str {
     match parameter {
         "org_id" => "The org's id or `external_id`.",
         "name" => "Up to 255 letters, digits and the characters `._:-`.",

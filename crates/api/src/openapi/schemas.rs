@@ -5,7 +5,7 @@ use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
-macro_rules! words {
+macro_rules! string_enums {
     ($($module:ident::$name:ident: $description:literal,)*) => {$(
         pub struct $name;
 
@@ -13,19 +13,19 @@ macro_rules! words {
 
         impl PartialSchema for $name {
             fn schema() -> RefOr<Schema> {
-                let words = $module::$name::ALL.iter().map(|word| word.as_str());
+                let values = $module::$name::ALL.iter().map(|value| value.as_str());
                 let string = ObjectBuilder::new().schema_type(Type::String);
-                string.enum_values(Some(words)).description(Some($description)).into()
+                string.enum_values(Some(values)).description(Some($description)).into()
             }
         }
     )*};
 }
 
-words! {
+string_enums! {
     scope::Scope: "`webhooks:read` covers history too, and `keys:manage` the org's settings.",
     status::DeliveryStatus: "`queued`, `sending` and `retrying` are open. `failed` follows a failed \
-        test or manual retry, or a 410; `exhausted`, the end of the schedule; `blocked`, a refusal \
-        by the guard; `cancelled`, the disabling or archiving of the webhook.",
+        test or manual retry, or a 410; `exhausted`, the end of the schedule; `blocked`, a URL that \
+        the SSRF check rejects; `cancelled`, the disabling or archiving of the webhook.",
     status::AttemptStatus: "`delivered` means any response, even an error status.",
     status::ErrorKind: "Why an attempt got no response.",
     status::DisabledReason: "`gone` follows a 410, and `failing` a long run of only failures.",
@@ -41,7 +41,7 @@ impl PartialSchema for Time {
     fn schema() -> RefOr<Schema> {
         ObjectBuilder::new()
             .schema_type(SchemaType::from_iter([Type::Number, Type::String]))
-            .description(Some("Epoch seconds, or RFC 3339. Epoch milliseconds are refused."))
+            .description(Some("Epoch seconds, or RFC 3339. Epoch milliseconds are rejected."))
             .into()
     }
 }

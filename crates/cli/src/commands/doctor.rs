@@ -1,16 +1,20 @@
-//! `cablegram doctor`: try what the services depend on, and say what to fix.
+//! `cablegram doctor`: check what the services depend on, and say what to fix.
 
 use std::path::PathBuf;
 
+use cablegram_egress::Proxy;
 use cablegram_platform::broker;
 use cablegram_platform::resolver::{ResolveError, Resolver};
 use cablegram_platform::settings::Settings;
+use cablegram_store::Store;
+use cablegram_store::schema::Functions;
 use serde::Serialize;
 
 use super::migrate;
 use crate::output::{self, Output};
+use crate::terminal;
 
-const OLDEST_POSTGRES: u32 = 15;
+const MIN_POSTGRES_VERSION: u32 = 15;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -63,9 +67,14 @@ pub async fn run(args: Args, output: Output) -> anyhow::Result<()> {
     let findings = match Settings::load(args.config.as_deref()) {
         Ok(settings) => {
             let host = args.resolve.trim();
-            let servers =
-                tokio::join!(database(&settings), broker(&settings), dns(&settings, host));
-            review(&settings).into_iter().chain(<[Finding; 3]>::from(servers)).collect()
+            let (database, broker, dns, proxy) = tokio::join!(
+                database(&settings),
+                broker(&settings),
+                dns(&settings, host),
+                proxy(&settings)
+            );
+            let servers = database.into_iter().chain([broker, dns]).chain(proxy);
+            check_settings(&settings).into_iter().chain(servers).collect()
         }
         Err(error) => vec![Finding::failed(
             "settings",
@@ -73,11 +82,12 @@ pub async fn run(args: Args, output: Output) -> anyhow::Result<()> {
             "Set it in the environment, or in the file given to --config.",
         )],
     };
-    let report = match output.json {
-        true => serde_json::to_string(&findings)?,
-        false => output::table(findings.iter().flat_map(Finding::rows)),
+    let report = if output.json {
+        serde_json::to_string(&findings)?
+    } else {
+        output::table(findings.iter().flat_map(Finding::rows))
     };
-    output::print(&report)?;
+    terminal::print(&report)?;
     let failed: Vec<_> = findings
         .iter()
         .filter(|found| found.status == Status::Failed)
@@ -88,7 +98,7 @@ pub async fn run(args: Args, output: Output) -> anyhow::Result<()> {
 }
 
 /// Settings that are each valid, but may not work or be what was meant.
-fn review(settings: &Settings) -> Vec<Finding> {
+fn check_settings(settings: &Settings) -> Vec<Finding> {
     let mut findings = vec![Finding::ok("settings", "every value is valid")];
     if let Err(error) = settings.extra_roots() {
         findings.push(Finding::failed(
@@ -112,7 +122,7 @@ fn review(settings: &Settings) -> Vec<Finding> {
     if !settings.allowed_subnets.is_empty() {
         let detail = format!(
             "every org can reach {} and read the answers",
-            listed(&settings.allowed_subnets)
+            comma_separated(&settings.allowed_subnets)
         );
         findings.push(Finding::warning(
             "settings",
@@ -123,19 +133,64 @@ fn review(settings: &Settings) -> Vec<Finding> {
     findings
 }
 
-async fn database(settings: &Settings) -> Finding {
-    match async { migrate::store(settings)?.ping().await }.await {
-        Ok(version) if major(&version).is_some_and(|major| major < OLDEST_POSTGRES) => {
-            Finding::failed(
+async fn database(settings: &Settings) -> Vec<Finding> {
+    let connect = async {
+        let store = migrate::store(settings)?;
+        store.ping().await.map(|version| (store, version))
+    };
+    match connect.await {
+        Ok((_, version)) if major(&version).is_some_and(|major| major < MIN_POSTGRES_VERSION) => {
+            vec![Finding::failed(
                 "database",
                 format!("PostgreSQL {version} is too old"),
                 "Upgrade to PostgreSQL 15 or later.",
-            )
+            )]
         }
-        Ok(version) => Finding::ok("database", format!("PostgreSQL {version} answers")),
+        Ok((store, version)) => {
+            let mut findings = unsuitable(&store).await;
+            if findings.is_empty() {
+                findings.push(Finding::ok("database", format!("PostgreSQL {version} answers")));
+            }
+            findings.push(schema(&store).await);
+            findings
+        }
         Err(error) => {
             let fix = "Start PostgreSQL, or correct the host, login, database or sslmode in CABLEGRAM_DATABASE_URL.";
-            Finding::failed("database", error, fix)
+            vec![Finding::failed("database", error, fix)]
+        }
+    }
+}
+
+/// What keeps the services from using a database that answers.
+async fn unsuitable(store: &Store) -> Vec<Finding> {
+    let checks = [
+        (
+            store.check_encoding().await,
+            "Create a database with ENCODING 'UTF8' TEMPLATE template0.",
+        ),
+        (
+            store.check_writable().await,
+            "Point CABLEGRAM_DATABASE_URL at the primary, with default_transaction_read_only off. A hosted database may turn that on when its disk is full.",
+        ),
+    ];
+    let failed =
+        |(result, fix): (Result<(), _>, _)| Some(Finding::failed("database", result.err()?, fix));
+    checks.into_iter().filter_map(failed).collect()
+}
+
+/// Pending changes are only a warning: they are normal before a first start or an upgrade.
+async fn schema(store: &Store) -> Finding {
+    match store.pending_changes().await {
+        Ok(pending) if pending.is_empty() => {
+            let version = Functions::current().version();
+            Finding::ok("schema", format!("up to date, with SQL functions of version {version}"))
+        }
+        Ok(pending) => {
+            let fix = "Start a service, or run `cablegram migrate`. If another role has migrated, grant this one EXECUTE on the functions.";
+            Finding::warning("schema", format!("lacks {}", pending.join(", ")), fix)
+        }
+        Err(error) => {
+            Finding::failed("schema", error, "Grant this role access to Cablegram's tables.")
         }
     }
 }
@@ -162,11 +217,15 @@ async fn dns(settings: &Settings, host: &str) -> Finding {
     };
     match resolver.resolve(host).await {
         Ok(addresses) => match settings.guard().judge_addresses(addresses.iter().copied()) {
-            Ok(()) => Finding::ok("dns", format!("{host} is {}", listed(&addresses))),
+            Ok(()) => Finding::ok("dns", format!("{host} is {}", comma_separated(&addresses))),
             Err(refusal) => {
                 let fix =
                     "If webhooks should reach it, add its network to CABLEGRAM_ALLOWED_SUBNETS.";
-                Finding::failed("dns", format!("{host} is {}: {refusal}", listed(&addresses)), fix)
+                Finding::failed(
+                    "dns",
+                    format!("{host} is {}: {refusal}", comma_separated(&addresses)),
+                    fix,
+                )
             }
         },
         Err(error @ ResolveError::InvalidName) => {
@@ -179,6 +238,20 @@ async fn dns(settings: &Settings, host: &str) -> Finding {
     }
 }
 
-fn listed(items: &[impl ToString]) -> String {
+async fn proxy(settings: &Settings) -> Option<Finding> {
+    let url = settings.egress_proxy.as_ref()?;
+    // The origin leaves out the password.
+    let name = format!("CABLEGRAM_EGRESS_PROXY ({})", url.origin().ascii_serialization());
+    Some(match Proxy::check(url, settings).await {
+        Ok(()) => Finding::ok("proxy", format!("{name} answers")),
+        Err(error) => {
+            let fix =
+                "Start the proxy, or correct its address and login. Deliveries wait until then.";
+            Finding::failed("proxy", format!("{name}: {error:#}"), fix)
+        }
+    })
+}
+
+fn comma_separated(items: &[impl ToString]) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
 }

@@ -7,13 +7,13 @@ use serde_json::value::RawValue;
 
 use crate::client::Client;
 use crate::input;
-use crate::output::{Output, Record, or_none};
+use crate::output::{Output, Tabular, or_dash};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// List the catalog
     List,
-    /// Add an event type, or replace all that is said of it (operator)
+    /// Add an event type, or replace its whole definition (operator)
     Set {
         name: String,
         #[command(flatten)]
@@ -25,10 +25,10 @@ pub enum Command {
 
 #[derive(clap::Args, Serialize)]
 pub struct Definition {
-    /// When this event happens, for those who subscribe
+    /// When this event happens, shown to subscribers
     #[arg(long)]
     description: Option<String>,
-    /// A JSON Schema that published data must fit: JSON, or @FILE
+    /// A JSON Schema that published data must match: JSON, or @FILE
     #[arg(long, value_name = "JSON", value_parser = input::json)]
     schema: Option<Box<RawValue>>,
     /// Sample data, which the portal offers as a test payload: JSON, or @FILE
@@ -59,13 +59,13 @@ struct EventType {
     example: Option<Box<RawValue>>,
 }
 
-impl Record for EventType {
+impl Tabular for EventType {
     fn columns(&self) -> Vec<(&'static str, String)> {
         vec![
             ("Name", self.name.clone()),
-            ("Schema", or_none(self.schema.as_ref().map(|_| "yes"))),
-            ("Example", or_none(self.example.as_ref().map(|_| "yes"))),
-            ("Description", or_none(self.description.as_ref())),
+            ("Schema", or_dash(self.schema.as_ref().map(|_| "yes"))),
+            ("Example", or_dash(self.example.as_ref().map(|_| "yes"))),
+            ("Description", or_dash(self.description.as_ref())),
         ]
     }
 }

@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::deliveries::Attempt;
+use super::attempt::Attempt;
 use crate::client::Client;
 use crate::input;
-use crate::output::{self, Output, Record, or_none};
+use crate::output::{self, Output, Tabular, or_dash};
+use crate::terminal;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -33,10 +34,10 @@ pub struct Filters {
     /// Only events with a delivery in this status, such as retrying or exhausted
     #[arg(long)]
     status: Option<String>,
-    /// A time, or a span back from now such as 2h
+    /// A time, or a duration before now, such as 2h
     #[arg(long, value_name = "TIME", value_parser = input::past_time)]
     since: Option<i64>,
-    /// A time, or a span back from now
+    /// A time, or a duration before now
     #[arg(long, value_name = "TIME", value_parser = input::past_time)]
     until: Option<i64>,
 }
@@ -46,11 +47,11 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
         Command::List { filters, limit } => output
             .list::<Event>(&client.list(&["events"], &filters, limit).await?, "No events found."),
         Command::Get { id } => {
-            let answer = client.get(&["events", &id]).await?;
-            output.one::<Event>(&answer)?;
-            let Deliveries { deliveries } = answer.parse()?;
+            let response = client.get(&["events", &id]).await?;
+            output.one::<Event>(&response)?;
+            let Deliveries { deliveries } = response.parse()?;
             if !output.json && !deliveries.is_empty() {
-                output::print(&format!("\n{}", output::rows(&deliveries)))?;
+                terminal::print(&format!("\n{}", output::rows(&deliveries)))?;
             }
             Ok(())
         }
@@ -66,7 +67,7 @@ pub struct Event {
     data: Option<Box<RawValue>>,
 }
 
-impl Record for Event {
+impl Tabular for Event {
     fn columns(&self) -> Vec<(&'static str, String)> {
         vec![
             ("Id", self.event_id.clone()),
@@ -98,7 +99,7 @@ struct Delivery {
     attempts: Vec<Attempt>,
 }
 
-impl Record for Delivery {
+impl Tabular for Delivery {
     fn columns(&self) -> Vec<(&'static str, String)> {
         let latest = self.attempts.iter().max_by_key(|attempt| attempt.attempt_number);
         vec![
@@ -106,8 +107,8 @@ impl Record for Delivery {
             ("Webhook", self.webhook_id.clone()),
             ("Status", self.status.clone()),
             ("Attempts", self.attempt_count.to_string()),
-            ("Next", or_none(self.next_attempt_at.map(output::time))),
-            ("Last result", or_none(latest.map(Attempt::result))),
+            ("Next", or_dash(self.next_attempt_at.map(output::time))),
+            ("Last result", or_dash(latest.map(Attempt::result))),
         ]
     }
 }

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::client::Client;
 use crate::input;
-use crate::output::{self, Output, Record, or_none};
+use crate::output::{self, Output, Tabular, or_dash};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,7 +26,7 @@ pub struct NewKey {
     #[arg(long, value_delimiter = ',', value_parser = input::trimmed)]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     scopes: Vec<String>,
-    /// When it stops working: a time, or a span from now such as 90d
+    /// When it stops working: a time, or a duration from now, such as 90d
     #[arg(long = "expires", value_name = "TIME", value_parser = input::future_time)]
     expires_at: Option<i64>,
 }
@@ -54,13 +54,13 @@ struct Key {
     key: Option<String>,
 }
 
-impl Record for Key {
+impl Tabular for Key {
     fn columns(&self) -> Vec<(&'static str, String)> {
         vec![
             ("Id", self.id.clone()),
             ("Name", self.name.clone()),
             ("Scopes", self.scopes.join(",")),
-            ("Expires", or_none(self.expires_at.map(output::time))),
+            ("Expires", or_dash(self.expires_at.map(output::time))),
         ]
     }
 

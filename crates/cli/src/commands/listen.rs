@@ -12,17 +12,18 @@ use serde_json::value::RawValue;
 use url::Url;
 
 use super::webhooks::Webhook;
-use crate::client::{Answer, Client};
-use crate::failure::root_cause;
+use crate::client::{Client, ResponseBody};
+use crate::error::root_cause;
 use crate::input;
 use crate::interrupt::Interrupt;
-use crate::output::{self, Output};
+use crate::output::Output;
+use crate::terminal;
 
-/// This many requests, each taking the whole timeout, still end within a pull's 60-second lease.
+/// Small enough that the requests finish within a pull's 60-second lease even if all time out.
 const PULL_SIZE: u32 = 5;
 const FORWARD_TIMEOUT: Duration = Duration::from_secs(10);
 const PULL_WAIT_SECONDS: u32 = 20;
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(8);
+const MAX_BACKOFF: Duration = Duration::from_secs(8);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -67,18 +68,18 @@ pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<
     let forwarder = Forwarder { client, http, webhook: &id, target: args.forward_to, output };
     let outcome = tokio::select! {
         Err(error) = forwarder.run(&secret) => Err(error),
-        () = interrupt.arrived() => Ok(()),
+        () = interrupt.wait() => Ok(()),
     };
     let path = ["webhooks", &id];
     let removal = tokio::select! {
         removal = client.delete(&path) => removal.map_err(anyhow::Error::from),
-        () = interrupt.arrived() => Err(anyhow::anyhow!("interrupted")),
+        () = interrupt.wait() => Err(anyhow::anyhow!("interrupted")),
     };
     outcome?;
     removal.with_context(|| {
         format!("the webhook remains; remove it with `cablegram webhooks archive {id}`")
     })?;
-    output::note(&format!("Removed {id}."));
+    terminal::note(&format!("Removed {id}."));
     Ok(())
 }
 
@@ -112,7 +113,10 @@ impl Forwarder<'_> {
     async fn run(&self, secret: &str) -> anyhow::Result<Infallible> {
         let ready = json!({ "webhook_id": self.webhook, "secret": secret });
         self.output.done(&format!("Signing secret: {secret}"), &ready.to_string())?;
-        output::note(&format!("Forwarding to {} as {}. Ctrl-C stops.", self.target, self.webhook));
+        terminal::note(&format!(
+            "Forwarding to {} as {}. Ctrl-C stops.",
+            self.target, self.webhook
+        ));
         loop {
             let pulled: Pulled = self
                 .call("pull", json!({ "max": PULL_SIZE, "wait": PULL_WAIT_SECONDS }))
@@ -152,22 +156,22 @@ impl Forwarder<'_> {
         self.output.done(&line, &record.to_string())
     }
 
-    /// Calls one of the webhook's routes, waiting out any outage.
-    async fn call(&self, route: &str, body: serde_json::Value) -> anyhow::Result<Answer> {
-        let mut back_off = None;
+    /// Calls one of the webhook's routes, retrying with backoff during an outage.
+    async fn call(&self, route: &str, body: serde_json::Value) -> anyhow::Result<ResponseBody> {
+        let mut backoff = None;
         loop {
             match self.client.post(&["webhooks", self.webhook, route], &body).await {
-                Err(failure) if failure.is_passing() => {
-                    if back_off.is_none() {
-                        output::note(&format!("Reconnecting: {failure}"));
+                Err(error) if error.is_transient() => {
+                    if backoff.is_none() {
+                        terminal::note(&format!("Reconnecting: {error}"));
                     }
-                    let wait = back_off
-                        .map_or(Duration::from_millis(250), |wait| LONGEST_BACK_OFF.min(wait * 2));
-                    tokio::time::sleep(*back_off.insert(wait)).await;
+                    let wait = backoff
+                        .map_or(Duration::from_millis(250), |wait| MAX_BACKOFF.min(wait * 2));
+                    tokio::time::sleep(*backoff.insert(wait)).await;
                 }
                 result => {
-                    if back_off.is_some() && result.is_ok() {
-                        output::note("Connected again.");
+                    if backoff.is_some() && result.is_ok() {
+                        terminal::note("Connected again.");
                     }
                     return Ok(result?);
                 }

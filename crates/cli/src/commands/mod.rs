@@ -1,5 +1,6 @@
 //! A module for each command, or group of commands.
 
+mod attempt;
 pub mod deliveries;
 pub mod doctor;
 pub mod event_types;

@@ -4,8 +4,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::client::Client;
-use crate::failure::Failure;
-use crate::output::{self, Output, Record, or_none};
+use crate::error::CliError;
+use crate::output::{self, Output, Tabular, or_dash};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -36,7 +36,7 @@ pub enum Command {
 }
 
 pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
-    let answer = match command {
+    let response = match command {
         Command::List => {
             return output.list::<Org>(&client.list_all(&["org"]).await?, "No orgs yet.");
         }
@@ -54,7 +54,7 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
             client.post(&["org", &id], &json!({ "suspended": false })).await?
         }
         Command::Delete { id, yes: false } => {
-            return Err(Failure::BadInput(format!(
+            return Err(CliError::BadInput(format!(
                 "this erases {id} and all its data for good; add --yes"
             ))
             .into());
@@ -64,7 +64,7 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
             return output.done(&format!("Erasing {id}."), &json!({ "deleted": id }).to_string());
         }
     };
-    output.one::<Org>(&answer)
+    output.one::<Org>(&response)
 }
 
 #[derive(Deserialize)]
@@ -78,12 +78,12 @@ struct Org {
     api_key: Option<String>,
 }
 
-impl Record for Org {
+impl Tabular for Org {
     fn columns(&self) -> Vec<(&'static str, String)> {
         vec![
             ("Id", self.id.clone()),
             ("Name", self.name.clone()),
-            ("External id", or_none(self.external_id.as_ref())),
+            ("External id", or_dash(self.external_id.as_ref())),
             ("State", if self.suspended { "suspended" } else { "active" }.to_owned()),
             ("Created", output::time(self.created_at)),
         ]

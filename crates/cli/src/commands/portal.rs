@@ -13,7 +13,7 @@ pub struct Args {
     /// How long the link works
     #[arg(long, value_name = "SPAN", default_value = "1h", value_parser = humantime::parse_duration)]
     expires_in: Duration,
-    /// Let its holder look, but change nothing
+    /// Allow viewing only
     #[arg(long)]
     read_only: bool,
 }
@@ -25,6 +25,6 @@ pub struct Link {
 
 pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<()> {
     let request = json!({ "expires_in": args.expires_in.as_secs(), "read_only": args.read_only });
-    let answer = client.post(&["portal-links"], &request).await?;
-    output.done(&answer.parse::<Link>()?.url, &answer.0)
+    let response = client.post(&["portal-links"], &request).await?;
+    output.done(&response.parse::<Link>()?.url, &response.0)
 }

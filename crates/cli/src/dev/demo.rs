@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::environment::Environment;
-use super::keyring::{Keyring, Keys};
+use super::key_file::{KeyFile, Keys};
 use super::receiver::Receiver;
-use crate::client::{Answer, Client};
+use crate::client::{Client, ResponseBody};
 
 const ORG: &str = "demo";
 const CATALOG: &str = include_str!("catalog.json");
@@ -32,22 +32,23 @@ pub struct Demo {
 }
 
 impl Demo {
-    /// Makes whatever is missing, so it suits a first start, a restart and an emptied database alike.
+    /// Creates whatever is missing, so it works on a first start, a restart and an emptied
+    /// database.
     pub async fn prepare(
         environment: &Environment,
-        keyring: &mut Keyring,
+        key_file: &mut KeyFile,
         receiver_url: &str,
     ) -> anyhow::Result<Self> {
-        let (url, operator_key) =
-            (format!("http://{}", environment.listen), environment.operator_key.clone());
+        let url = format!("http://{}", environment.listen);
+        let operator_key = environment.operator_key.clone();
         let base = Url::parse(&url)?;
         let operator = Client::new(base.clone(), &operator_key, None)?;
         let client = Client::new(base.clone(), &operator_key, Some(ORG))?;
         add_catalog(&operator).await.context("cannot add the example catalog")?;
 
-        let keys = &mut keyring.keys;
+        let keys = &mut key_file.keys;
         let api_key = match operator.get(&["org", ORG]).await {
-            Err(failure) if failure.is_not_found() => field(
+            Err(error) if error.is_not_found() => field(
                 &operator.post(&["org"], &json!({ "name": "Demo", "external_id": ORG })).await?,
                 "api_key",
             )?,
@@ -58,11 +59,11 @@ impl Demo {
         };
         keys.api_key = Some(api_key.clone());
         keys.webhook_id = Some(
-            aim_webhook(&client, keys, receiver_url)
+            upsert_webhook(&client, keys, receiver_url)
                 .await
                 .context("cannot set up the demo webhook")?,
         );
-        keyring.save()?;
+        key_file.save()?;
         Ok(Self { client, url, api_key, operator_key })
     }
 
@@ -105,7 +106,7 @@ Ctrl-C stops everything."
 async fn add_catalog(operator: &Client) -> anyhow::Result<()> {
     let mut missing: BTreeMap<String, &RawValue> = serde_json::from_str(CATALOG)?;
     for present in operator.list_all(&["event-types"]).await? {
-        missing.remove(&field(&Answer(present.to_string()), "name")?);
+        missing.remove(&field(&ResponseBody(present.to_string()), "name")?);
     }
     for (name, definition) in missing {
         operator.request(Method::PUT, &["event-types", &name]).json(&definition).send().await?;
@@ -113,7 +114,7 @@ async fn add_catalog(operator: &Client) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The key from last time, unless it no longer works.
+/// The saved API key, or a new one if that does not work.
 async fn working_key(client: &Client, base: Url, keys: &Keys) -> anyhow::Result<String> {
     if let Some(key) = &keys.api_key
         && Client::new(base, key, None)?.get(&["utils", "authtest"]).await.is_ok()
@@ -126,13 +127,17 @@ async fn working_key(client: &Client, base: Url, keys: &Keys) -> anyhow::Result<
     )
 }
 
-/// Points last time's webhook at the receiver, or registers one, and returns its id.
-async fn aim_webhook(client: &Client, keys: &Keys, receiver_url: &str) -> anyhow::Result<String> {
+/// Points the saved webhook at the receiver, or creates one, and returns its id.
+async fn upsert_webhook(
+    client: &Client,
+    keys: &Keys,
+    receiver_url: &str,
+) -> anyhow::Result<String> {
     let mut webhook =
         json!({ "url": receiver_url, "secret": keys.webhook_secret, "enabled": true });
     if let Some(id) = &keys.webhook_id {
         match client.request(Method::PATCH, &["webhooks", id]).json(&webhook).send().await {
-            Err(failure) if failure.is_not_found() => {}
+            Err(error) if error.is_not_found() => {}
             updated => return field(&updated?, "id"),
         }
     }
@@ -141,8 +146,8 @@ async fn aim_webhook(client: &Client, keys: &Keys, receiver_url: &str) -> anyhow
     field(&client.post(&["webhooks"], &webhook).await?, "id")
 }
 
-fn field(answer: &Answer, name: &str) -> anyhow::Result<String> {
-    Ok(answer.parse::<Value>()?[name]
+fn field(response: &ResponseBody, name: &str) -> anyhow::Result<String> {
+    Ok(response.parse::<Value>()?[name]
         .as_str()
         .with_context(|| format!("the API's answer lacks `{name}`"))?
         .to_owned())

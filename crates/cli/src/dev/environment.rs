@@ -4,21 +4,21 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::Path;
 
 use anyhow::Context;
-use cablegram_localstack::free_port;
+use cablegram_dev_servers::free_port;
 
-use super::keyring::Keys;
-use crate::failure::Failure;
+use super::key_file::Keys;
+use crate::error::CliError;
 use crate::input;
-use crate::output::note;
+use crate::terminal::note;
 
-const USUAL_PORT: u16 = 8080;
+const DEFAULT_PORT: u16 = 8080;
 /// Lets webhooks reach the demo receiver, and the developer's own on `localhost`.
 const LOCALHOST: &str = "127.0.0.1/32";
 
 pub struct Environment {
     pub listen: SocketAddr,
     pub operator_key: String,
-    /// By name, less the `CABLEGRAM_`.
+    /// Names, without the `CABLEGRAM_` prefix, and values.
     pub settings: Vec<(&'static str, String)>,
 }
 
@@ -26,11 +26,11 @@ impl Environment {
     pub fn new(keys: &Keys) -> anyhow::Result<Self> {
         let listen = match setting("LISTEN")? {
             Some(address) => requested_address(&address)?,
-            None => usual_address()?,
+            None => default_address()?,
         };
         let operator_key = setting("OPERATOR_KEY")?.unwrap_or_else(|| keys.operator_key.clone());
         let subnets = setting("ALLOWED_SUBNETS")?
-            .map_or(LOCALHOST.to_owned(), |theirs| format!("{LOCALHOST},{theirs}"));
+            .map_or(LOCALHOST.to_owned(), |configured| format!("{LOCALHOST},{configured}"));
         let settings = vec![
             ("LISTEN", listen.to_string()),
             ("OPERATOR_KEY", operator_key.clone()),
@@ -49,8 +49,8 @@ pub fn is_set(name: &str) -> bool {
     !matches!(setting(name), Ok(None))
 }
 
-/// What the user set, in the variable or in the file that its `_FILE` twin names.
-fn setting(name: &str) -> Result<Option<String>, Failure> {
+/// What the user set, in the variable or in the file that its `_FILE` variant names.
+fn setting(name: &str) -> Result<Option<String>, CliError> {
     let variable = |suffix| {
         std::env::var(format!("CABLEGRAM_{name}{suffix}"))
             .ok()
@@ -63,11 +63,11 @@ fn setting(name: &str) -> Result<Option<String>, Failure> {
     Ok(value.map(|value| value.trim().to_owned()))
 }
 
-fn usual_address() -> anyhow::Result<SocketAddr> {
-    let mut address = SocketAddr::from((Ipv4Addr::LOCALHOST, USUAL_PORT));
+fn default_address() -> anyhow::Result<SocketAddr> {
+    let mut address = SocketAddr::from((Ipv4Addr::LOCALHOST, DEFAULT_PORT));
     if TcpListener::bind(address).is_err() {
         address.set_port(free_port()?);
-        note(&format!("Port {USUAL_PORT} is taken, so the API will use {}.", address.port()));
+        note(&format!("Port {DEFAULT_PORT} is taken, so the API will use {}.", address.port()));
     }
     Ok(address)
 }
@@ -78,7 +78,7 @@ fn requested_address(text: &str) -> anyhow::Result<SocketAddr> {
         .ok()
         .and_then(|mut found| found.find(|address| address.ip().is_loopback()));
     let mut address = address.ok_or_else(|| {
-        Failure::BadInput(format!(
+        CliError::BadInput(format!(
             "CABLEGRAM_LISTEN is {text}, but `dev` needs a loopback address such as 127.0.0.1:8080"
         ))
     })?;

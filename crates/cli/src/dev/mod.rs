@@ -2,7 +2,7 @@
 
 mod demo;
 mod environment;
-mod keyring;
+mod key_file;
 mod receiver;
 mod service;
 
@@ -10,15 +10,15 @@ use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use cablegram_localstack::{Options, Postgres, RabbitMq};
+use cablegram_dev_servers::{Options, Postgres, RabbitMq};
 
 use self::demo::Demo;
 use self::environment::Environment;
-use self::keyring::Keyring;
+use self::key_file::KeyFile;
 use self::receiver::Receiver;
 use self::service::Service;
 use crate::interrupt::Interrupt;
-use crate::output::{note, print};
+use crate::terminal::{note, print};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -33,11 +33,11 @@ pub struct Args {
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut interrupt = Interrupt::catch()?;
     let directory = std::path::absolute(args.dir.map_or_else(default_directory, Ok)?)?;
-    let mut keyring = Keyring::open(&directory)?;
+    let mut key_file = KeyFile::open(&directory)?;
     let mut running = Running::default();
     let outcome = tokio::select! {
-        Err(error) = running.serve(&directory, &mut keyring) => Err(error),
-        () = interrupt.arrived() => Ok(()),
+        Err(error) = running.serve(&directory, &mut key_file) => Err(error),
+        () = interrupt.wait() => Ok(()),
     };
     if outcome.is_ok() {
         note("Stopping. Data and keys are kept for next time.");
@@ -66,18 +66,19 @@ impl Running {
     async fn serve(
         &mut self,
         directory: &Path,
-        keyring: &mut Keyring,
+        key_file: &mut KeyFile,
     ) -> anyhow::Result<Infallible> {
-        let (api, dispatcher) =
-            (service::locate("cablegram-api")?, service::locate("cablegram-dispatcher")?);
-        let mut environment = Environment::new(&keyring.keys)?;
+        let api = service::locate("cablegram-api")?;
+        let dispatcher = service::locate("cablegram-dispatcher")?;
+        let mut environment = Environment::new(&key_file.keys)?;
         note(&format!("Starting Cablegram. Data and logs are in {}", directory.display()));
         self.start_servers(directory, &mut environment).await?;
         self.services.push(Service::start(&api, &environment, directory).await?);
 
-        // The demo webhook learns the receiver's new port before any dispatcher could use the old one.
-        let mut receiver = Receiver::start(&keyring.keys.webhook_secret).await?;
-        let demo = Demo::prepare(&environment, keyring, &receiver.url).await?;
+        // Update the demo webhook's URL before the dispatcher starts, or it could send to the old
+        // port.
+        let mut receiver = Receiver::start(&key_file.keys.webhook_secret).await?;
+        let demo = Demo::prepare(&environment, key_file, &receiver.url).await?;
         self.services.push(Service::start(&dispatcher, &environment, directory).await?);
 
         if let Err(error) = demo.deliver_first_event(&mut receiver).await {
@@ -116,7 +117,7 @@ impl Running {
         Ok(())
     }
 
-    /// The services go first, while they can still record what is in flight.
+    /// Stops the services first, while they can still record what is in flight.
     async fn stop(self) {
         futures_util::future::join_all(self.services.into_iter().map(Service::stop)).await;
         if let Some(mut rabbitmq) = self.rabbitmq {

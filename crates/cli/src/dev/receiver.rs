@@ -13,9 +13,9 @@ use hyper_util::rt::TokioIo;
 use tokio::net::TcpListener;
 use tokio::sync::broadcast;
 
-use crate::output::{print, printable};
+use crate::terminal::{escape_control, print};
 
-const LARGEST_BODY: usize = 2 << 20;
+const MAX_BODY_BYTES: usize = 2 << 20;
 const CHARACTERS_SHOWN: usize = 400;
 /// An older signature may be a replay.
 const TOLERANCE_SECONDS: u64 = 300;
@@ -55,11 +55,11 @@ async fn receive(
     verified: broadcast::Sender<String>,
 ) -> Result<Response<Empty<Bytes>>, Box<dyn std::error::Error + Send + Sync>> {
     let (head, body) = request.into_parts();
-    let body = Limited::new(body, LARGEST_BODY).collect().await?.to_bytes();
+    let body = Limited::new(body, MAX_BODY_BYTES).collect().await?.to_bytes();
     let mut response = Response::new(Empty::new());
     if let Some(id) = verified_id(&head.headers, &body, &secret) {
         let shown: String = String::from_utf8_lossy(&body).chars().take(CHARACTERS_SHOWN).collect();
-        let _ = print(&format!("receiver: signature verified: {}", printable(&shown)));
+        let _ = print(&format!("receiver: signature verified: {}", escape_control(&shown)));
         let _ = verified.send(id.to_owned());
     } else {
         let _ = print("receiver: refused a request whose signature does not verify");
@@ -70,7 +70,8 @@ async fn receive(
 
 fn verified_id<'a>(headers: &'a HeaderMap, body: &[u8], secret: &Secret) -> Option<&'a str> {
     let header = |name| headers.get(name)?.to_str().ok();
-    let (id, timestamp) = (header("webhook-id")?, header("webhook-timestamp")?.parse().ok()?);
+    let id = header("webhook-id")?;
+    let timestamp = header("webhook-timestamp")?.parse().ok()?;
     let is_fresh = chrono::Utc::now().timestamp().abs_diff(timestamp) <= TOLERANCE_SECONDS;
     (is_fresh && signing::verify(secret, id, timestamp, body, header("webhook-signature")?))
         .then_some(id)

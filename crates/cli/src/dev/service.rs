@@ -6,13 +6,13 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, ensure};
-use cablegram_localstack::{Process, free_port};
+use cablegram_dev_servers::{Process, free_port};
 use nix::sys::signal::Signal;
 
 use super::environment::Environment;
 
 const START_TIMEOUT: Duration = Duration::from_secs(90);
-const POLL: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const LOG_LINES_SHOWN: usize = 10;
 
 /// Finds a program that was installed together with this one.
@@ -62,7 +62,7 @@ impl Service {
             if http.get(url).send().await.is_ok_and(|response| response.status().is_success()) {
                 return Ok(());
             }
-            tokio::time::sleep(POLL).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
         Err(self.failure("did not become ready"))
     }
@@ -91,6 +91,6 @@ pub async fn first_failure(services: &mut [Service]) -> anyhow::Error {
         if let Err(error) = services.iter_mut().try_for_each(Service::check_alive) {
             return error;
         }
-        tokio::time::sleep(POLL * 5).await;
+        tokio::time::sleep(POLL_INTERVAL * 5).await;
     }
 }

@@ -6,22 +6,34 @@ use std::cmp::Ordering;
 /// `digits`, so that `1`, `1.0` and `10e-1` are the same value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Decimal {
-    sign: i8,
+    sign: Sign,
     exponent: i64,
     digits: Box<str>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Sign {
+    Negative,
+    Zero,
+    Positive,
+}
+
 impl Decimal {
+    pub(super) fn digit_count(&self) -> usize {
+        self.digits.len()
+    }
+
     /// `text` is a number in JSON's grammar.
     pub(super) fn parse(text: &str) -> Self {
-        let (sign, text) = text.strip_prefix('-').map_or((1, text), |text| (-1, text));
+        let (sign, text) =
+            text.strip_prefix('-').map_or((Sign::Positive, text), |text| (Sign::Negative, text));
         let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
 
         let digits = [whole, fraction].concat();
         let digits = digits.trim_start_matches('0');
         if digits.is_empty() {
-            return Self { sign: 0, exponent: 0, digits: "".into() };
+            return Self { sign: Sign::Zero, exponent: 0, digits: "".into() };
         }
         let out_of_range = if exponent.starts_with('-') { i64::MIN } else { i64::MAX };
         let point = digits.len() as i64 - fraction.len() as i64;
@@ -36,8 +48,8 @@ impl Decimal {
 impl Ord for Decimal {
     fn cmp(&self, other: &Self) -> Ordering {
         self.sign.cmp(&other.sign).then_with(|| {
-            let by_size = (self.exponent, &self.digits).cmp(&(other.exponent, &other.digits));
-            if self.sign < 0 { by_size.reverse() } else { by_size }
+            let by_magnitude = (self.exponent, &self.digits).cmp(&(other.exponent, &other.digits));
+            if self.sign == Sign::Negative { by_magnitude.reverse() } else { by_magnitude }
         })
     }
 }

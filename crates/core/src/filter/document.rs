@@ -1,19 +1,20 @@
-//! JSON that is parsed a level at a time, and only where a filter looks.
+//! JSON that is parsed lazily, one level at a time, and only where a filter looks.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fmt;
 use std::sync::OnceLock;
 
-use serde::de::{Deserialize, Deserializer, Visitor};
 use serde_json::value::RawValue;
 
+use super::budget::{Budget, search_steps};
 use super::decimal::Decimal;
+use super::scalar::{Scalar, Text};
 
 /// Deeper than any event can be, yet shallow enough for the stack.
 const MAX_DEPTH: u8 = 128;
+const STEPS_PER_PARSE: usize = 4;
+const BYTES_PARSED_PER_STEP: usize = 8;
 
-/// A JSON value, which remembers the parts of it that have been parsed.
+/// A JSON value that caches the parts of it that have been parsed.
 pub struct Document<'a> {
     json: &'a str,
     depth: u8,
@@ -22,22 +23,19 @@ pub struct Document<'a> {
 
 pub(super) enum Value<'a> {
     Scalar(Scalar<'a>),
-    Array(Vec<Document<'a>>),
-    Object(BTreeMap<Text<'a>, Document<'a>>),
+    Array(Box<Array<'a>>),
+    Object(Object<'a>),
     Unreadable,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Scalar<'a> {
-    Null,
-    Bool(bool),
-    Number(Decimal),
-    Text(Text<'a>),
+pub(super) struct Array<'a> {
+    pub elements: Box<[Document<'a>]>,
+    /// The elements' positions by value, after those that are not scalars.
+    index: OnceLock<Box<[usize]>>,
 }
 
-/// A JSON string, unescaped. It is bytes because JSON allows half a surrogate pair, and `str` does not.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Text<'a>(pub Cow<'a, [u8]>);
+/// Sorted by name. A map would take a kilobyte for each small object.
+pub(super) struct Object<'a>(Box<[(Text<'a>, Document<'a>)]>);
 
 impl<'a> Document<'a> {
     pub fn new(json: &'a str) -> Self {
@@ -48,17 +46,35 @@ impl<'a> Document<'a> {
         self.value.get_or_init(|| self.parse().unwrap_or(Value::Unreadable))
     }
 
+    /// `None` if parsing it would exceed the budget.
+    pub(super) fn value_within(&self, budget: &Budget) -> Option<&Value<'a>> {
+        let steps = STEPS_PER_PARSE + self.json.len() / BYTES_PARSED_PER_STEP;
+        self.value.get().or_else(|| budget.spend(steps).then(|| self.value()))
+    }
+
+    fn scalar(&self) -> Option<&Scalar<'a>> {
+        if self.json.starts_with(['{', '[']) {
+            return None;
+        }
+        match self.value() {
+            Value::Scalar(scalar) => Some(scalar),
+            _ => None,
+        }
+    }
+
     fn parse(&self) -> Option<Value<'a>> {
         let depth = Some(self.depth + 1).filter(|depth| *depth < MAX_DEPTH)?;
         let child = |raw: &'a RawValue| Self { json: raw.get(), depth, value: OnceLock::new() };
         Some(match self.json.as_bytes().first()? {
             b'{' => {
                 let fields: BTreeMap<Text, &RawValue> = serde_json::from_str(self.json).ok()?;
-                Value::Object(fields.into_iter().map(|(key, raw)| (key, child(raw))).collect())
+                let fields = fields.into_iter().map(|(key, raw)| (key, child(raw)));
+                Value::Object(Object(fields.collect()))
             }
             b'[' => {
                 let elements: Vec<&RawValue> = serde_json::from_str(self.json).ok()?;
-                Value::Array(elements.into_iter().map(child).collect())
+                let elements = elements.into_iter().map(child).collect();
+                Value::Array(Box::new(Array { elements, index: OnceLock::new() }))
             }
             b'"' => Value::Scalar(Scalar::Text(serde_json::from_str(self.json).ok()?)),
             b'-' | b'0'..=b'9' => Value::Scalar(Scalar::Number(Decimal::parse(self.json))),
@@ -71,49 +87,48 @@ impl<'a> Document<'a> {
     }
 }
 
-impl Scalar<'_> {
-    pub(super) fn to_static(&self) -> Scalar<'static> {
-        match self {
-            Self::Null => Scalar::Null,
-            Self::Bool(value) => Scalar::Bool(*value),
-            Self::Number(number) => Scalar::Number(number.clone()),
-            Self::Text(text) => Scalar::Text(text.to_static()),
+impl<'a> Array<'a> {
+    /// Sorts the array once for all filters. `None` if that would exceed the budget.
+    pub(super) fn index(&self, budget: &Budget) -> Option<Index<'_, 'a>> {
+        let elements = &self.elements;
+        let steps = elements.len() * (STEPS_PER_PARSE + search_steps(elements.len()));
+        if self.index.get().is_none() && !budget.spend(steps) {
+            return None;
         }
+        let positions = self.index.get_or_init(|| {
+            let mut sorted: Vec<_> = elements.iter().map(Document::scalar).zip(0..).collect();
+            sorted.sort_unstable_by_key(|(scalar, _)| *scalar);
+            sorted.into_iter().map(|(_, position)| position).collect()
+        });
+        Some(Index { elements, positions })
     }
 }
 
-impl Text<'_> {
-    pub(super) fn to_static(&self) -> Text<'static> {
-        Text(self.0.to_vec().into())
+pub(super) struct Index<'i, 'a> {
+    elements: &'i [Document<'a>],
+    positions: &'i [usize],
+}
+
+impl<'a> Index<'_, 'a> {
+    pub(super) fn contains(&self, wanted: &Scalar) -> bool {
+        let compare = |position: &usize| self.elements[*position].scalar().cmp(&Some(wanted));
+        self.positions.binary_search_by(compare).is_ok()
+    }
+
+    pub(super) fn non_scalars(&self) -> impl Iterator<Item = &Document<'a>> {
+        let elements = self.positions.iter().map(|position| &self.elements[*position]);
+        elements.take_while(|element| element.scalar().is_none())
     }
 }
 
-impl std::borrow::Borrow<[u8]> for Text<'_> {
-    fn borrow(&self) -> &[u8] {
+impl<'a> Object<'a> {
+    pub(super) fn fields(&self) -> &[(Text<'a>, Document<'a>)] {
         &self.0
     }
-}
 
-impl<'de> Deserialize<'de> for Text<'de> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_bytes(TextVisitor)
-    }
-}
-
-struct TextVisitor;
-
-impl<'de> Visitor<'de> for TextVisitor {
-    type Value = Text<'de>;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("a string")
-    }
-
-    fn visit_borrowed_bytes<E>(self, bytes: &'de [u8]) -> Result<Self::Value, E> {
-        Ok(Text(bytes.into()))
-    }
-
-    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Self::Value, E> {
-        Ok(Text(bytes.to_vec().into()))
+    pub(super) fn get(&self, name: &Text, budget: &Budget) -> Option<&Document<'a>> {
+        budget.spend(search_steps(self.0.len()) * name.steps());
+        let position = self.0.binary_search_by(|(field, _)| field.cmp(name)).ok()?;
+        Some(&self.0[position].1)
     }
 }

@@ -8,65 +8,45 @@
 //!
 //! A missing field matches only `{"$exist": false}`, or the `$not` of something else.
 
+mod budget;
 mod decimal;
 mod document;
+mod error;
 mod parse;
 mod pattern;
+mod scalar;
 
+pub use budget::Budget;
 pub use document::Document;
+pub use error::{FilterError, MAX_BYTES, MAX_DEPTH, MAX_VALUES};
 use pattern::Pattern;
 
 use crate::envelope::Envelope;
 
-pub const MAX_BYTES: usize = 8192;
-pub const MAX_DEPTH: usize = 12;
-pub const MAX_VALUES: usize = 256;
-
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum FilterError {
-    #[error("a filter can be at most 8,192 bytes")]
-    TooLarge,
-    #[error("a filter can be at most 12 levels deep")]
-    TooDeep,
-    #[error("a filter can hold at most 256 values")]
-    TooManyValues,
-    #[error("the filter is not valid JSON: {0}")]
-    NotJson(String),
-    #[error("a filter must be a JSON object")]
-    NotAnObject,
-    #[error(
-        "{0:?} is not an operator; the operators are $eq, $neq, $gt, $gte, $lt, $lte, $in, $nin, \
-         $startsWith, $endsWith, $exist, $and, $or and $not"
-    )]
-    UnknownOperator(String),
-    #[error(
-        "a request's body has no field {0:?}; to match the event's data, write {{\"data\": {{{0:?}: …}}}}"
-    )]
-    NotInEnvelope(String),
-    #[error("{operator} takes {expected}")]
-    Operand { operator: String, expected: &'static str },
-}
-
 #[derive(Clone, Debug)]
-pub struct Filter(Pattern);
+pub struct Filter {
+    pattern: Pattern,
+    size: usize,
+}
 
 impl Filter {
     pub fn parse(json: &str) -> Result<Self, FilterError> {
-        parse::filter(json).map(Self)
+        let (pattern, values) = parse::filter(json)?;
+        Ok(Self { pattern, size: json.len() + values * size_of::<Pattern>() })
     }
 
-    /// Also refuses a field that no envelope has, as when `data` is forgotten.
+    /// Also rejects a top-level field that no envelope has, which usually means `data` is missing.
     pub fn parse_for_envelope(json: &str) -> Result<Self, FilterError> {
         let filter = Self::parse(json)?;
-        match filter.0.field_outside(&Envelope::FIELDS) {
+        match filter.pattern.unknown_field(&Envelope::FIELDS) {
             Some(name) => Err(FilterError::NotInEnvelope(name.chars().take(40).collect())),
             None => Ok(filter),
         }
     }
 
-    /// Whether this is `{}`, which lets everything through.
+    /// Whether this is `{}`, which matches everything.
     pub fn is_empty(&self) -> bool {
-        matches!(&self.0, Pattern::All(patterns) if patterns.is_empty())
+        matches!(&self.pattern, Pattern::All(patterns) if patterns.is_empty())
     }
 
     pub fn matches(&self, envelope_json: &str) -> bool {
@@ -75,6 +55,16 @@ impl Filter {
 
     /// Like [`Filter::matches`], but the filters of a fan-out share the work of parsing.
     pub fn matches_document(&self, envelope: &Document) -> bool {
-        self.0.matches(Some(envelope))
+        self.matches_within(envelope, &Budget::unlimited()) == Some(true)
+    }
+
+    /// `None` if the budget is exceeded.
+    pub fn matches_within(&self, envelope: &Document, budget: &Budget) -> Option<bool> {
+        Some(self.pattern.matches(Some(envelope), budget)).filter(|_| !budget.is_exceeded())
+    }
+
+    /// About how many bytes of memory it takes.
+    pub fn size(&self) -> usize {
+        self.size
     }
 }

@@ -1,21 +1,25 @@
-//! Reads a filter's JSON into a pattern, refusing what is too big or could never be meant.
+//! Parses a filter's JSON into a pattern, rejecting one that is too large or has an invalid
+//! operand.
 
 use std::cmp::Ordering;
 
 use serde::de::IgnoredAny;
 
-use super::document::{Document, Scalar, Text, Value};
-use super::pattern::{Literal, Pattern};
-use super::{FilterError, MAX_BYTES, MAX_DEPTH, MAX_VALUES};
+use super::document::{Document, Value};
+use super::error::{FilterError, MAX_BYTES, MAX_DEPTH, MAX_VALUES};
+use super::pattern::{Literal, Pattern, ScalarSet};
+use super::scalar::{Scalar, Text};
 
-pub(super) fn filter(json: &str) -> Result<Pattern, FilterError> {
+/// Also returns how many values the filter holds.
+pub(super) fn filter(json: &str) -> Result<(Pattern, usize), FilterError> {
     if json.len() > MAX_BYTES {
         return Err(FilterError::TooLarge);
     }
     serde_json::from_str::<IgnoredAny>(json)
         .map_err(|error| FilterError::NotJson(error.to_string()))?;
-    match literal(&Document::new(json), 0, &mut 0)? {
-        object @ Literal::Object(_) => pattern(object),
+    let mut values = 0;
+    match literal(&Document::new(json), 0, &mut values)? {
+        object @ Literal::Object(_) => Ok((pattern(object)?, values)),
         _ => Err(FilterError::NotAnObject),
     }
 }
@@ -28,10 +32,11 @@ fn literal(document: &Document, depth: usize, values: &mut usize) -> Result<Lite
     let mut child = |child| literal(child, depth + 1, values);
     match document.value() {
         Value::Scalar(scalar) => Ok(Literal::Scalar(scalar.to_static())),
-        Value::Array(elements) if depth < MAX_DEPTH => {
-            elements.iter().map(child).collect::<Result<_, _>>().map(Literal::Array)
+        Value::Array(array) if depth < MAX_DEPTH => {
+            array.elements.iter().map(child).collect::<Result<_, _>>().map(Literal::Array)
         }
-        Value::Object(fields) if depth < MAX_DEPTH => fields
+        Value::Object(object) if depth < MAX_DEPTH => object
+            .fields()
             .iter()
             .map(|(name, value)| Ok((name.to_static(), child(value)?)))
             .collect::<Result<_, _>>()
@@ -42,7 +47,7 @@ fn literal(document: &Document, depth: usize, values: &mut usize) -> Result<Lite
 
 fn pattern(literal: Literal) -> Result<Pattern, FilterError> {
     match literal {
-        Literal::Scalar(scalar) => Ok(Pattern::Is(scalar)),
+        Literal::Scalar(scalar) => Ok(Pattern::OneOf(ScalarSet::new(vec![scalar]))),
         Literal::Array(elements) => patterns(elements).map(Pattern::Elements),
         Literal::Object(entries) => {
             let (mut conditions, mut fields) = (Vec::new(), Vec::new());
@@ -66,22 +71,23 @@ fn patterns(literals: Vec<Literal>) -> Result<Vec<Pattern>, FilterError> {
 }
 
 fn operator(name: &str, operand: Literal) -> Result<Pattern, FilterError> {
-    let takes = |expected| FilterError::Operand { operator: name.into(), expected };
-    let compares = |holds, operand| match operand {
+    let bad_operand = |expected| FilterError::Operand { operator: name.into(), expected };
+    let compares = |accepts, operand| match operand {
         Literal::Scalar(bound @ (Scalar::Number(_) | Scalar::Text(_))) => {
-            Ok(Pattern::Compares(holds, bound))
+            Ok(Pattern::Compares(accepts, bound))
         }
-        _ => Err(takes("a number or a string")),
+        _ => Err(bad_operand("a number or a string")),
     };
     let affix = |pattern: fn(Text<'static>) -> Pattern, operand| {
         any_of(operand, |literal| match literal {
             Literal::Scalar(Scalar::Text(text)) => Some(pattern(text)),
             _ => None,
         })
-        .ok_or_else(|| takes("a string or an array of strings"))
+        .ok_or_else(|| bad_operand("a string or an array of strings"))
     };
-    let membership =
-        |operand| membership(operand).ok_or_else(|| takes("a plain value or an array of them"));
+    let membership = |operand| {
+        membership(operand).ok_or_else(|| bad_operand("a plain value or an array of them"))
+    };
 
     match (name, operand) {
         ("$eq", operand) => Ok(Pattern::Equals(operand)),
@@ -95,23 +101,27 @@ fn operator(name: &str, operand: Literal) -> Result<Pattern, FilterError> {
         ("$startsWith", operand) => affix(Pattern::StartsWith, operand),
         ("$endsWith", operand) => affix(Pattern::EndsWith, operand),
         ("$exist", Literal::Scalar(Scalar::Bool(expected))) => Ok(Pattern::Exists(expected)),
-        ("$exist", _) => Err(takes("true or false")),
+        ("$exist", _) => Err(bad_operand("true or false")),
         ("$and", Literal::Array(all)) if !all.is_empty() => patterns(all).map(Pattern::All),
         ("$or", Literal::Array(any)) if !any.is_empty() => patterns(any).map(Pattern::Any),
-        ("$and" | "$or", _) => Err(takes("an array of one or more patterns")),
+        ("$and" | "$or", _) => Err(bad_operand("an array of one or more patterns")),
         ("$not", operand) => Ok(Pattern::Not(Box::new(pattern(operand)?))),
         _ => Err(FilterError::UnknownOperator(name.chars().take(40).collect())),
     }
 }
 
-/// `$in` works both ways round: the value is in a list, or one thing is in the value.
+/// `$in` has two meanings: the value is in the given list, or it contains the given scalar.
 fn membership(operand: Literal) -> Option<Pattern> {
     match operand {
         Literal::Scalar(part) => Some(Pattern::Contains(part)),
-        list => any_of(list, |literal| match literal {
-            Literal::Scalar(scalar) => Some(Pattern::Is(scalar)),
-            _ => None,
-        }),
+        Literal::Array(list) => {
+            let scalars = list.into_iter().map(|literal| match literal {
+                Literal::Scalar(scalar) => Some(scalar),
+                _ => None,
+            });
+            Some(Pattern::OneOf(ScalarSet::new(scalars.collect::<Option<_>>()?)))
+        }
+        Literal::Object(_) => None,
     }
 }
 

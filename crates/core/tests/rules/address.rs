@@ -81,7 +81,7 @@ proptest! {
     }
 
     #[test]
-    fn an_ipv6_disguise_is_judged_as_the_ipv4_address_inside(ip in ipv4(), host: u64) {
+    fn an_ipv6_address_that_embeds_ipv4_is_checked_as_ipv4(ip in ipv4(), host: u64) {
         let bits = u128::from(ip.to_bits());
         let nat64 = Ipv6Addr::from(0x64_ff9b << 96 | bits);
         let six_to_four = Ipv6Addr::from(0x2002 << 112 | bits << 80 | u128::from(host));

@@ -1,6 +1,6 @@
 //! Payload filters.
 
-use cablegram_core::filter::{Filter, FilterError};
+use cablegram_core::filter::{Budget, Document, Filter, FilterError};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -49,7 +49,7 @@ fn each_pattern_matches_one_value_and_not_another() {
 }
 
 #[test]
-fn a_bad_filter_is_refused_with_its_fault() {
+fn a_bad_filter_is_refused_with_the_reason() {
     let fault = |filter: &str| Filter::parse(filter).unwrap_err();
     assert!(matches!(fault("{"), FilterError::NotJson(_)));
     assert_eq!(fault("[]"), FilterError::NotAnObject);
@@ -68,6 +68,30 @@ fn a_bad_filter_is_refused_with_its_fault() {
 fn an_envelope_that_cannot_be_read_just_does_not_match() {
     assert!(!matches("1", &format!("{}1{}", "[".repeat(10_000), "]".repeat(10_000))));
     assert!(!matches("1", "{"));
+}
+
+#[test]
+fn filters_with_long_lists_share_one_pass_over_a_long_array() {
+    let event = json!({"ids": Vec::from_iter(0..10_000)}).to_string();
+    let (document, budget) = (Document::new(&event), Budget::new(2_000_000));
+    for first in 9_999..10_299 {
+        let filter = json!({"ids": {"$in": Vec::from_iter(first..first + 250)}});
+        let filter = Filter::parse(&filter.to_string()).unwrap();
+        assert_eq!(filter.matches_within(&document, &budget), Some(first == 9_999));
+    }
+}
+
+#[test]
+fn a_match_that_exceeds_its_budget_has_no_result() {
+    let event = json!({"x": vec!["a".repeat(200); 1000]}).to_string();
+    let document = Document::new(&event);
+    for pattern in [json!({"$gt": "b"}), json!({"$not": {"$endsWith": "b"}}), json!([{"$in": "b"}])]
+    {
+        let filter = Filter::parse(&json!({"x": pattern}).to_string()).unwrap();
+        assert_eq!(filter.matches_within(&document, &Budget::new(1000)), None, "{pattern}");
+        // The next has the document parsed already, and still pays for its own comparisons.
+        assert!(filter.matches_within(&document, &Budget::unlimited()).is_some());
+    }
 }
 
 fn values() -> impl Strategy<Value = Value> {
@@ -92,6 +116,18 @@ proptest! {
     fn a_value_matches_itself_however_it_is_spaced(value in values()) {
         let spaced = serde_json::to_string_pretty(&value).unwrap();
         prop_assert!(matches(&value.to_string(), &spaced));
+    }
+
+    #[test]
+    fn a_long_array_matches_as_a_short_one_does(a in values(), b in values(), mut array in prop::collection::vec(values(), 0..5)) {
+        let scalars: Vec<_> = [&a, &b].into_iter().filter(|it| !it.is_array() && !it.is_object()).collect();
+        array.push(json!("filler"));
+        let short = json!(array).to_string();
+        array.extend(vec![json!("filler"); 40]);
+        for pattern in [json!(a), json!([a, b]), json!({"$in": scalars}), json!({"$nin": scalars})] {
+            let pattern = pattern.to_string();
+            prop_assert_eq!(matches(&pattern, &json!(array).to_string()), matches(&pattern, &short));
+        }
     }
 
     #[test]

@@ -17,14 +17,14 @@ fn judge(allowed_subnets: &[&str], url: &str, addresses: &[&str]) -> Result<(), 
 }
 
 #[test]
-fn a_url_typed_by_hand_is_tidied() {
+fn a_url_typed_by_hand_is_normalized() {
     let url = WebhookUrl::parse("  HTTPS://Hooks.Example.COM:443/In?a=B \n").unwrap();
     assert_eq!(url.as_str(), "https://hooks.example.com/In?a=B");
     assert_eq!((url.domain(), url.ip()), (Some("hooks.example.com"), None));
 }
 
 #[test]
-fn what_is_no_plain_http_url_is_refused() {
+fn anything_but_a_plain_http_url_is_refused() {
     let refusal = |url: &str| WebhookUrl::parse(url).unwrap_err();
     assert_eq!(refusal("example.com/hook"), Refusal::NotHttps);
     assert_eq!(refusal("file:///etc/hosts"), Refusal::NotHttps);
@@ -44,7 +44,7 @@ fn the_length_limit_holds_for_the_stored_form() {
 }
 
 #[test]
-fn an_address_in_disguise_is_refused_without_a_resolver() {
+fn an_obfuscated_address_is_refused_without_a_resolver() {
     let loopback = [
         "[::ffff:127.0.0.1]",
         "2130706433",
@@ -93,7 +93,7 @@ fn one_forbidden_address_refuses_the_whole_name() {
 }
 
 #[test]
-fn an_allowed_subnet_frees_scheme_and_port_for_its_own_addresses_only() {
+fn an_allowed_subnet_allows_any_scheme_and_port_for_its_own_addresses_only() {
     let allowed = &["127.0.0.1/32"];
     assert_eq!(judge(allowed, "http://127.0.0.1:3000/", &[]), Ok(()));
     assert_eq!(judge(allowed, "http://localhost:3000/", &[]), Ok(()));

@@ -22,7 +22,7 @@ fn values_survive_storage_and_are_otherwise_hidden() {
 }
 
 #[test]
-fn nothing_can_start_another_header() {
+fn header_injection_is_refused() {
     for value in ["a\r\nHost: b", "a\n", "\ra", "a\0"] {
         assert_eq!(parse(&[("X-A", value)]), Err(HeaderError::InvalidValue("X-A".into())));
     }
@@ -32,7 +32,7 @@ fn nothing_can_start_another_header() {
 }
 
 #[test]
-fn ours_and_the_connections_are_reserved_in_any_case() {
+fn our_headers_and_hop_by_hop_headers_are_reserved_in_any_case() {
     for name in
         ["Webhook-Signature", "acme-signature", "X-ACME-EVENT-ID", "Host", "Transfer-Encoding"]
     {

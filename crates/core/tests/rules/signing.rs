@@ -29,6 +29,25 @@ fn a_secret_is_decoded_leniently_or_else_used_whole() {
 }
 
 #[test]
+fn a_secret_with_surrounding_whitespace_signs_as_given_and_trimmed() {
+    let clean = Secret::generate();
+    let by_library = Webhook::new(clean.expose()).unwrap().sign("id", 1, b"{}").unwrap();
+    assert!(!clean.has_surrounding_whitespace());
+    for (before, after) in [("", "\n"), ("", "\r\n"), (" ", ""), ("\u{feff}", "\u{a0}\t")] {
+        let text = format!("{before}{}{after}", clean.expose());
+        let both = format!("{} {by_library}", signature_with_raw_key(text.as_str()));
+        assert_eq!(signature_of(&text), both);
+        assert!(secret(&text).has_surrounding_whitespace());
+        assert!(both.split(' ').all(|signature| verify(&secret(&text), "id", 1, b"{}", signature)));
+
+        let rotated = Signer::new(&Secret::generate(), Some(&secret(&text)));
+        assert!(rotated.standard_signature("id", 1, b"{}", true).ends_with(&both));
+    }
+    let blank = " ".repeat(16);
+    assert_eq!(signature_of(&blank), signature_with_raw_key(blank));
+}
+
+#[test]
 fn the_brand_signature_is_a_plain_hmac_of_the_body() {
     // RFC 4231, test case 1.
     let signer = Signer::new(&secret(&"\x0b".repeat(20)), None);

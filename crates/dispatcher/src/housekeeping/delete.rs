@@ -1,49 +1,77 @@
-//! Deletes old history and erased orgs. One replica does so at a time, in small transactions.
+//! Deletes old history, expired rows and erased orgs, in small transactions.
 
-use cablegram_store::{Result, retention};
+use std::time::Duration;
+
+use cablegram_store::{
+    Result,
+    retention::{self, Reason},
+};
 use chrono::{DateTime, TimeDelta, Utc};
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 
-use super::Next;
-use crate::Context;
+use super::repeat::{Next, Schedule};
+use super::turn::{TIME_PER_STEP, Turn};
+use crate::context::Context;
 
-pub async fn apply_retention(context: &Context) -> Result<Next> {
-    let store = &context.store;
-    let age = TimeDelta::from_std(context.settings.retention).ok();
-    let cutoff = age
-        .and_then(|age| Utc::now().checked_sub_signed(age))
-        .unwrap_or_default()
-        .max(DateTime::UNIX_EPOCH);
+/// Goes round all orgs, a page at a time, and queues those that have history past `RETENTION`.
+pub async fn find_old_events(context: &Context, schedule: &Schedule<'_>) -> Result<Next> {
+    let Context { store, settings, .. } = context;
+    let Some(mut turn) = Turn::take(store, schedule).await? else { return Ok(Next::Idle) };
+    let found = retention::find_old_events(store, turn.state, ago(settings.retention)).await;
+    let result = found.map(|cursor| {
+        turn.state = cursor;
+        if cursor.is_some() { Next::Blocked } else { Next::Idle }
+    });
+    turn.end(result).await
+}
 
-    for org in retention::orgs_with_old_events(store, cutoff).await? {
-        let mut after = None;
-        loop {
-            let started = Instant::now();
-            let Some(tx) = retention::take_turn(store).await? else { return Ok(Next::Shortly) };
-            after = retention::delete_old_events(&tx, org, after, cutoff).await?;
-            tx.commit().await?;
-            sleep(started.elapsed()).await;
-            if after.is_none() {
-                break;
-            }
-        }
+/// Deletes a batch for each of the next orgs that wait for this reason.
+pub async fn serve_orgs(
+    context: &Context,
+    schedule: &Schedule<'_>,
+    reason: Reason,
+) -> Result<Next> {
+    if !retention::any_waiting(&context.store, reason).await? {
+        return Ok(Next::Idle);
     }
-    Ok(Next::AtLeisure)
+    let Some(turn) = Turn::<()>::take(&context.store, schedule).await? else {
+        return Ok(Next::Idle);
+    };
+    turn.end(delete_batches(context, reason).await).await
 }
 
-pub async fn drop_expired(context: &Context) -> Result<Next> {
-    let Some(tx) = retention::take_turn(&context.store).await? else { return Ok(Next::Shortly) };
-    let more = retention::delete_expired(&tx).await?;
-    tx.commit().await?;
-    Ok(Next::soon_if(more))
-}
-
-pub async fn erase_orgs(context: &Context) -> Result<Next> {
-    let mut more = false;
-    for org in retention::orgs_being_erased(&context.store).await? {
-        let Some(tx) = retention::take_turn(&context.store).await? else { break };
-        more |= retention::erase_batch(&tx, org).await?;
+async fn delete_batches(context: &Context, reason: Reason) -> Result<Next> {
+    let (store, started) = (&context.store, Instant::now());
+    let (mut served, mut deleted_any) = (Vec::new(), false);
+    while started.elapsed() < TIME_PER_STEP
+        && let Some(turn) = retention::next_turn(store, reason, &served).await?
+    {
+        served.push(turn.org);
+        let tx = retention::begin_deletion(store).await?;
+        deleted_any |= match reason {
+            Reason::Retention => {
+                retention::delete_old_events(&tx, &turn, ago(context.settings.retention)).await?
+            }
+            Reason::Erasure => retention::erase_batch(&tx, &turn).await?,
+        };
         tx.commit().await?;
     }
-    Ok(Next::soon_if(more))
+    Ok(if deleted_any { Next::MoreWork } else { Next::Blocked })
+}
+
+/// Deletes what has an expiry of its own, such as idempotency keys and portal links.
+pub async fn delete_expired(context: &Context, schedule: &Schedule<'_>) -> Result<Next> {
+    let Context { store, settings, .. } = context;
+    let Some(turn) = Turn::<()>::take(store, schedule).await? else { return Ok(Next::Idle) };
+    let delete = async {
+        let tx = retention::begin_deletion(store).await?;
+        let more = retention::delete_expired(&tx, settings.audit_retention.map(ago)).await?;
+        tx.commit().await.map(|()| Next::more_work_if(more))
+    };
+    turn.end(delete.await).await
+}
+
+fn ago(age: Duration) -> DateTime<Utc> {
+    let time = TimeDelta::from_std(age).ok().and_then(|age| Utc::now().checked_sub_signed(age));
+    time.unwrap_or_default().max(DateTime::UNIX_EPOCH)
 }

@@ -1,107 +1,64 @@
-//! Background work that any replica may do: each chore is one step, called in a loop of its own.
+//! Chores: the background work that any dispatcher may do. Each is a function that does one small
+//! step, and its [`Schedule`] calls it in a loop of its own.
 
+mod backlog;
 mod cancel;
 mod delete;
 mod notices;
+mod outages;
+mod readiness;
 mod recover;
+mod reencrypt;
+mod repeat;
+mod turn;
+mod vacuum;
 
 use std::{sync::Arc, time::Duration};
 
-use cablegram_platform::{metrics, service::Readiness};
-use cablegram_store::{Result, queue, resealing};
-use tokio::time::{Instant, sleep};
+use cablegram_platform::service::Readiness;
+use cablegram_store::retention::Reason;
 
-use crate::{Context, scheduler::Signals};
+use self::repeat::{Pace, Schedule};
+use self::vacuum::Vacuum;
+use crate::{context::Context, events::EventSender};
 
 const SECOND: Duration = Duration::from_secs(1);
 
-/// When a chore wants its next turn.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Next {
-    Soon,
-    /// It has work, which something else holds up.
-    Shortly,
-    AtLeisure,
-}
+pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
+    let (context, events) = (&*context, &events);
+    let Context { store, settings, .. } = context;
+    let interval_for = |age: Duration| (age / 10).clamp(SECOND, SECOND * 60);
+    let search_interval = interval_for(settings.retention);
+    let expiry_interval = settings
+        .audit_retention
+        .map_or(search_interval, |age| interval_for(age).min(search_interval));
+    let vacuum = Vacuum::default();
+    let walks_queue = Pace::WalksQueue(&vacuum.is_bloated);
 
-impl Next {
-    fn soon_if(more_to_do: bool) -> Self {
-        if more_to_do { Self::Soon } else { Self::AtLeisure }
-    }
-}
-
-pub async fn forever(context: Arc<Context>, signals: Signals, readiness: Readiness) {
-    let context = &*context;
-    let retention_every = (context.settings.retention / 10).clamp(SECOND, SECOND * 60);
+    let readiness = Schedule::new("readiness", SECOND, Pace::Steady);
+    let vacuuming = Schedule::new("vacuum", SECOND, Pace::Yielding);
+    let backlog = Schedule::new("backlog", SECOND * 5, Pace::Yielding);
+    let cancelling = Schedule::new("cancelling", SECOND, walks_queue);
+    let outages = Schedule::new("outages", SECOND, walks_queue);
+    let notices = Schedule::new("notices", SECOND, Pace::Yielding);
+    let recoveries = Schedule::new("recoveries", SECOND, walks_queue);
+    let search = Schedule::new("retention_search", search_interval, Pace::Yielding);
+    let retention = Schedule::new("retention", SECOND, walks_queue);
+    let erasing = Schedule::new("erasing", SECOND * 2, walks_queue);
+    let expiry = Schedule::new("expiry", expiry_interval, Pace::Yielding);
+    let reencryption = Schedule::new("reencryption", SECOND * 600, Pace::Yielding);
     tokio::join!(
-        repeat("watching PostgreSQL", SECOND, || watch_database(context, &readiness)),
-        repeat("cancelling", SECOND, || cancel::step(context)),
-        repeat("notices", SECOND, || notices::step(context, &signals)),
-        repeat("recovering", SECOND, || recover::step(context, &signals)),
-        repeat("erasing", SECOND * 2, || delete::erase_orgs(context)),
-        repeat("retention", retention_every, || delete::apply_retention(context)),
-        repeat("expiring", retention_every, || delete::drop_expired(context)),
-        repeat("measuring the backlog", SECOND * 5, || measure_backlog(context)),
-        repeat("resealing", SECOND * 600, || reseal(context)),
+        readiness.repeat(|| readiness::step(context, &ready)),
+        vacuuming.repeat(|| vacuum.step(store, &vacuuming)),
+        backlog.repeat(|| backlog::step(store, &backlog)),
+        cancelling.repeat(|| cancel::step(context, &cancelling)),
+        outages.repeat(|| outages::step(context, &outages, events)),
+        notices.repeat(|| notices::step(context, events)),
+        recoveries.repeat(|| recover::step(context, events)),
+        search.repeat(|| delete::find_old_events(context, &search)),
+        retention.repeat(|| delete::serve_orgs(context, &retention, Reason::Retention)),
+        erasing.repeat(|| delete::serve_orgs(context, &erasing, Reason::Erasure)),
+        expiry.repeat(|| delete::delete_expired(context, &expiry)),
+        reencryption.repeat(|| reencrypt::step(context)),
     );
-}
-
-async fn repeat<Step>(chore: &str, every: Duration, step: impl Fn() -> Step)
-where
-    Step: Future<Output = Result<Next>>,
-{
-    loop {
-        let started = Instant::now();
-        let rest = match step().await {
-            // Resting as long as it worked leaves PostgreSQL to live traffic half of the time.
-            Ok(Next::Soon) => started.elapsed().max(Duration::from_millis(20)),
-            Ok(Next::Shortly) => SECOND / 5,
-            Ok(Next::AtLeisure) => every,
-            Err(error) if error.is_outage() => SECOND,
-            Err(error) => {
-                tracing::error!(%error, chore, "housekeeping failed");
-                every
-            }
-        };
-        sleep(rest).await;
-    }
-}
-
-/// Keeps readiness true to the database's state, and the queue vacuumed.
-async fn watch_database(context: &Context, readiness: &Readiness) -> Result<Next> {
-    let pool = context.store.pool_state();
-    metrics::pool(pool.size, pool.idle, pool.waiting);
-    let needs_vacuum = queue::needs_vacuum(&context.store).await;
-    if let (Err(error), true) = (&needs_vacuum, readiness.get()) {
-        tracing::warn!(%error, "PostgreSQL is away");
-    }
-    readiness.set(needs_vacuum.is_ok());
-    if needs_vacuum? {
-        queue::vacuum(&context.store).await?;
-    }
-    Ok(Next::AtLeisure)
-}
-
-async fn measure_backlog(context: &Context) -> Result<Next> {
-    let backlog = queue::backlog(&context.store).await?;
-    metrics::backlog(backlog.due, backlog.sendable, backlog.oldest_age);
-    Ok(Next::AtLeisure)
-}
-
-async fn reseal(context: &Context) -> Result<Next> {
-    if context.settings.encryption_key.len() == 1 {
-        return Ok(Next::AtLeisure);
-    }
-    // The operator drops the old key on our word, so only a pass that finds nothing gives it.
-    match resealing::reseal_all(&context.store, &context.cipher).await? {
-        (0, 0) => tracing::info!("every secret is under the newest encryption key"),
-        (0, webhooks) => {
-            tracing::error!(webhooks, "no key in CABLEGRAM_ENCRYPTION_KEY opens some secrets")
-        }
-        (webhooks, _) => {
-            tracing::info!(webhooks, "sealing secrets under the newest encryption key");
-            return Ok(Next::Soon);
-        }
-    }
-    Ok(Next::AtLeisure)
 }

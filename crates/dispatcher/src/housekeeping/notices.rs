@@ -1,12 +1,9 @@
-//! Reports and disables failing webhooks, and publishes the notices as ordinary events.
-
-use std::time::Duration;
+//! Publishes notices as ordinary events.
 
 use cablegram_core::{
     event::{NewEvent, Payload, RESERVED_PREFIX},
     id::OrgId,
     plan::Plan,
-    status::DisabledReason,
 };
 use cablegram_store::{
     Result,
@@ -14,52 +11,40 @@ use cablegram_store::{
     publishing, routing,
 };
 
-use super::Next;
-use crate::{
-    Context,
-    scheduler::{Signal, Signals},
-};
+use super::repeat::Next;
+use crate::{context::Context, events::EventSender};
 
-const REPORT_AFTER: Duration = Duration::from_secs(60 * 60);
-const BATCH: i64 = 100;
+const BATCH_SIZE: i64 = 100;
 
-pub async fn step(context: &Context, signals: &Signals) -> Result<Next> {
-    let (store, disable_after) = (&context.store, context.settings.disable_after);
-    if health::any_trouble(store, disable_after).await? {
-        health::raise_notices(store, REPORT_AFTER.min(disable_after / 5)).await?;
-        for webhook in health::beyond_hope(store, disable_after).await? {
-            health::disable(store, webhook, DisabledReason::Failing, true).await?;
-        }
-        return publish_owed(context, signals).await;
+/// The `notices` table is a transactional outbox: one commit removes a notice and publishes it.
+pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
+    if !health::any_notice(&context.store).await? {
+        return Ok(Next::Idle);
     }
-    Ok(Next::AtLeisure)
-}
-
-async fn publish_owed(context: &Context, signals: &Signals) -> Result<Next> {
     let tx = context.store.begin().await?;
-    let notices = health::take_notices(&tx, BATCH).await?;
-    let events: Vec<_> =
+    let notices = health::take_notices(&tx, BATCH_SIZE).await?;
+    let new_events: Vec<_> =
         notices.iter().filter_map(|notice| Some((notice.org_id, [as_event(notice)?]))).collect();
-    let orgs: Vec<_> = events.iter().map(|(org, _)| *org).chain([OrgId::OPERATOR]).collect();
+    let orgs: Vec<_> = new_events.iter().map(|(org, _)| *org).chain([OrgId::OPERATOR]).collect();
     let routings = routing::load(&tx, &orgs).await?;
 
     let mut plan = Plan::default();
-    for (org, event) in &events {
-        let copy_to = Some(OrgId::OPERATOR).filter(|operator| operator != org);
-        for (org, routing) in
-            [*org].iter().chain(&copy_to).filter_map(|org| routings.get_key_value(org))
-        {
-            // Only a key or a target can be rejected, and a notice has neither.
-            let _ = plan.add(*org, routing, event);
+    for (owner, new_event) in &new_events {
+        let operator = (*owner != OrgId::OPERATOR).then_some(OrgId::OPERATOR);
+        for org in std::iter::once(*owner).chain(operator) {
+            let Some(routing) = routings.get(&org) else { continue };
+            if let Err(rejection) = plan.add(org, routing, new_event) {
+                tracing::error!(?rejection, org_id = %org, "a notice could not be published");
+            }
         }
     }
     publishing::commit(&tx, &plan, &[]).await?;
     tx.commit().await?;
 
     for delivery in &plan.deliveries {
-        let _ = signals.send(Signal::Queued(delivery.to.webhook_id));
+        events.queued(delivery.to.webhook_id);
     }
-    Ok(Next::soon_if(!notices.is_empty()))
+    Ok(Next::more_work_if(!notices.is_empty()))
 }
 
 /// The URL is left out: it may hold a token, and the operator's org gets a copy.

@@ -1,56 +1,63 @@
-//! Carries out recoveries. Each step commits with its place, so a restart loses nothing.
+//! Runs recoveries, which resend the events that a webhook missed. Each step commits together with
+//! its cursor, so a restart loses nothing.
 
-use cablegram_core::{envelope::Envelope, id::DeliveryId, routing::Subscription};
+use std::time::{Duration, Instant};
+
+use cablegram_core::{
+    envelope::Envelope,
+    filter::{Budget, Document, Filter},
+    id::DeliveryId,
+    routing::Subscription,
+};
 use cablegram_store::{
-    Result, Transaction,
-    recoveries::{self, Candidate, Recovery},
+    Result, StoreError, Transaction,
+    recoveries::{self, Candidate, ExistingDelivery, Recovery},
     routing,
 };
+use tokio::task::spawn_blocking;
 
-use super::Next;
-use crate::{
-    Context,
-    scheduler::{Signal, Signals},
-};
+use super::repeat::Next;
+use crate::{context::Context, events::EventSender};
 
-const EVENTS_A_STEP: i64 = 500;
+const EVENTS_PER_STEP: i64 = 500;
 /// A step queues at most this many deliveries, and only while fewer than this many wait. A live
 /// event therefore never waits behind more than twice as many.
-const DELIVERIES_A_STEP: usize = 50;
+const DELIVERIES_PER_STEP: usize = 50;
+/// A step examines no further event after this long, so that other recoveries get their turns.
+const TIME_PER_STEP: Duration = Duration::from_millis(100);
 
-pub async fn step(context: &Context, signals: &Signals) -> Result<Next> {
-    if !recoveries::any(&context.store).await? {
-        return Ok(Next::AtLeisure);
+pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
+    if !recoveries::any_in_progress(&context.store).await? {
+        return Ok(Next::Idle);
     }
     let tx = context.store.begin().await?;
-    let Some(recovery) = recoveries::next(&tx, DELIVERIES_A_STEP as i64).await? else {
-        return Ok(Next::Shortly);
+    let Some(recovery) = recoveries::lock_next(&tx, DELIVERIES_PER_STEP as i64).await? else {
+        return Ok(Next::Blocked);
     };
-    let routings = routing::load(&tx, &[recovery.org_id]).await?;
-    let webhook =
-        routings.get(&recovery.org_id).and_then(|routing| routing.find(recovery.webhook_id));
+    let webhook = routing::load_one(&tx, recovery.org_id, recovery.webhook_id).await?;
 
     // Disabling or archiving the webhook ends its recovery.
-    let mut reached = None;
+    let mut cursor = None;
     if let Some(webhook) = webhook.filter(|webhook| webhook.enabled) {
-        let mut missed = Vec::new();
-        for event in recoveries::candidates(&tx, &recovery, EVENTS_A_STEP).await? {
-            reached = Some(event.event_id);
-            missed.extend(
-                missed_delivery(&tx, &recovery, webhook, &event)
-                    .await?
-                    .map(|id| (event.event_id, id)),
-            );
-            if missed.len() == DELIVERIES_A_STEP {
+        let (mut missed, started) = (Vec::new(), Instant::now());
+        for event in recoveries::candidates(&tx, &recovery, EVENTS_PER_STEP).await? {
+            cursor = Some(event.event_id);
+            if let Some(delivery) = missed_delivery(&tx, &recovery, &webhook, &event).await? {
+                missed.push((event.event_id, delivery));
+            }
+            if missed.len() == DELIVERIES_PER_STEP || started.elapsed() >= TIME_PER_STEP {
                 break;
             }
         }
         recoveries::resend(&tx, &recovery, webhook.epoch, &missed).await?;
     }
-    recoveries::advance(&tx, &recovery, reached).await?;
+    match cursor {
+        Some(event) => recoveries::advance(&tx, &recovery, event).await?,
+        None => recoveries::finish(&tx, &recovery).await?,
+    }
     tx.commit().await?;
-    let _ = signals.send(Signal::Queued(recovery.webhook_id));
-    Ok(Next::Soon)
+    events.queued(recovery.webhook_id);
+    Ok(Next::MoreWork)
 }
 
 /// The delivery to send, old or new, if the webhook should have had this event and has not.
@@ -60,23 +67,54 @@ async fn missed_delivery(
     webhook: &Subscription,
     event: &Candidate,
 ) -> Result<Option<DeliveryId>> {
-    let is_wanted = match (event.delivery, event.target, &webhook.filter) {
-        _ if event.is_test => false,
-        (Some((delivery, unsuccessful)), ..) => return Ok(unsuccessful.then_some(delivery)),
-        (None, Some(target), _) => target == webhook.webhook_id,
-        _ if !webhook.lists(&event.event_type) => false,
-        (None, None, None) => true,
-        (None, None, Some(filter)) => {
-            recoveries::event_data(tx, recovery.org_id, event.event_id).await?.is_some_and(|data| {
-                let envelope = Envelope::new(
-                    event.event_id.to_string(),
-                    &event.event_type,
-                    event.occurred_at,
-                    &data,
-                );
-                filter.matches(&envelope.body_text())
-            })
-        }
+    if event.is_test {
+        return Ok(None);
+    }
+    Ok(match event.delivery {
+        Some(ExistingDelivery::Unsuccessful(delivery)) => Some(delivery),
+        Some(ExistingDelivery::OpenOrSucceeded) => None,
+        None => subscribes_to(tx, recovery, webhook, event).await?.then(DeliveryId::generate),
+    })
+}
+
+/// Whether the webhook, as it is configured now, would get this event.
+async fn subscribes_to(
+    tx: &Transaction,
+    recovery: &Recovery,
+    webhook: &Subscription,
+    event: &Candidate,
+) -> Result<bool> {
+    if let Some(target) = event.target {
+        return Ok(target == webhook.webhook_id);
+    }
+    if !webhook.lists(&event.event_type) {
+        return Ok(false);
+    }
+    let Some(filter) = &webhook.filter else { return Ok(true) };
+    let Some(data) = recoveries::event_data(tx, recovery.org_id, event.event_id).await? else {
+        return Ok(false);
     };
-    Ok(is_wanted.then(DeliveryId::generate))
+    let envelope =
+        Envelope::new(event.event_id.to_string(), &event.event_type, event.occurred_at, &data);
+    let matches = matches(filter, envelope).await?;
+    if matches.is_none() {
+        // Publishing it with this filter in place would have been refused.
+        let (webhook_id, event_id) = (webhook.webhook_id, event.event_id);
+        tracing::warn!(%webhook_id, %event_id, "a recovery skips an event too costly to filter");
+    }
+    Ok(matches == Some(true))
+}
+
+/// All but a brief match leaves this thread, which also sends every request. `None` if the match
+/// exceeds the limit.
+async fn matches(filter: &Filter, envelope: Envelope) -> Result<Option<bool>> {
+    let within = |steps, filter: &Filter, envelope: &Envelope| {
+        filter.matches_within(&Document::new(&envelope.body_text()), &Budget::new(steps))
+    };
+    if let Some(matches) = within(Budget::BRIEF_STEPS, filter, &envelope) {
+        return Ok(Some(matches));
+    }
+    let filter = filter.clone();
+    let matching = spawn_blocking(move || within(Budget::MAX_STEPS, &filter, &envelope));
+    matching.await.map_err(|error| StoreError::Refused(error.to_string()))
 }

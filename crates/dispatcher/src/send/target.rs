@@ -1,50 +1,134 @@
 //! One revision of a webhook, ready to be sent to.
 
+use std::{sync::Arc, time::Duration};
+
 use anyhow::Result;
 use cablegram_core::{
     cipher::Cipher,
-    endpoint::{Credentials, SealedEndpoint},
+    diagnostics::Diagnostics,
+    endpoint::{Branding, Credentials},
+    envelope::Envelope,
     guard::WebhookUrl,
     id::WebhookId,
 };
-use reqwest::Client;
+use cablegram_egress::{Client, Failure, Request, Response, TokenSource};
+use cablegram_platform::gateway::{self, OAuth2, WebhookTls};
+use cablegram_store::claims::StoredEndpoint;
+use chrono::Utc;
+use http::{HeaderValue, header::AUTHORIZATION};
 
-use super::network::{Addresses, Network};
+use super::sender::Sender;
+
+/// The status line has decided the attempt, so the body gets only this long.
+const BODY_TIMEOUT: Duration = Duration::from_millis(500);
+/// Fetching a token comes on top of the attempt's timeout, and both must fit in the lease.
+const MAX_TOKEN_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Target {
-    pub webhook_id: WebhookId,
-    pub revision: i64,
-    pub ordered: bool,
-    pub rate_limited: bool,
+    webhook_id: WebhookId,
+    pub(super) revision: i64,
+    ordered: bool,
+    rate_limited: bool,
     epoch: i32,
-    pub(super) addresses: Addresses,
-    pub(super) credentials: Credentials,
-    pub(super) client: Client,
+    credentials: Credentials,
+    oauth2: Option<OAuth2>,
+    tls: Option<WebhookTls>,
+    tokens: Option<Arc<TokenSource>>,
+    client: Client,
 }
 
 impl Target {
-    /// None for a pull webhook.
-    pub fn new(
-        endpoint: &SealedEndpoint,
-        cipher: &Cipher,
-        network: &Network,
-    ) -> Result<Option<Self>> {
+    /// Decrypts the secrets and builds the HTTP client. Returns `None` for a pull webhook.
+    pub fn new(stored: &StoredEndpoint, cipher: &Cipher, sender: &Sender) -> Result<Option<Self>> {
+        let StoredEndpoint { org_id, endpoint, oauth2, tls } = stored;
         let Some(url) = &endpoint.url else { return Ok(None) };
-        let addresses = network.addresses(WebhookUrl::parse(url)?);
+        let (owner, webhook_id) = ((*org_id).into(), endpoint.webhook_id);
+        let credentials = endpoint.unseal(cipher)?;
+        let oauth2: Option<OAuth2> =
+            oauth2.as_ref().map(|it| gateway::unseal(cipher, webhook_id, it)).transpose()?;
+        let tls: Option<WebhookTls> =
+            tls.as_ref().map(|it| gateway::unseal(cipher, webhook_id, it)).transpose()?;
+
+        let client = Client::new(&sender.network, owner, WebhookUrl::parse(url)?, tls.as_ref())?
+            .with_header_names(credentials.custom_header_names());
+        let tokens = oauth2.as_ref().map(|oauth2| {
+            sender.tokens.source_for(
+                &sender.network,
+                owner,
+                webhook_id,
+                oauth2.clone(),
+                tls.clone(),
+            )
+        });
         Ok(Some(Self {
-            webhook_id: endpoint.webhook_id,
+            webhook_id,
             revision: endpoint.revision,
             ordered: endpoint.ordered,
             rate_limited: endpoint.rate_limited,
             epoch: endpoint.epoch,
-            credentials: endpoint.unseal(cipher)?,
-            client: network.client(&addresses)?,
-            addresses,
+            credentials,
+            tokens: tokens.transpose()?,
+            oauth2,
+            tls,
+            client,
         }))
     }
 
-    /// Whether what was learnt about this receiver still holds for a later revision.
-    pub fn is_same_receiver(&self, later: &Self) -> bool {
-        self.addresses.url == later.addresses.url && self.epoch == later.epoch
+    /// The `Authorization` header, if the webhook has `oauth2`.
+    pub(super) async fn authorization(
+        &self,
+        branding: &Branding,
+        timeout: Duration,
+    ) -> Result<Option<HeaderValue>, Failure> {
+        let Some(tokens) = &self.tokens else { return Ok(None) };
+        tokens.authorization(branding.user_agent(), timeout.min(MAX_TOKEN_TIMEOUT)).await.map(Some)
+    }
+
+    /// Signs the event, and posts it.
+    pub(super) async fn post(
+        &self,
+        branding: &Branding,
+        envelope: &Envelope,
+        authorization: Option<HeaderValue>,
+        timeout: Duration,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Response, Failure> {
+        let mut headers = self.credentials.headers(branding, envelope, Utc::now());
+        headers.extend(authorization.clone().map(|value| (AUTHORIZATION, value)));
+
+        let body = envelope.body.clone();
+        let request = Request { headers, body, timeout, body_timeout: BODY_TIMEOUT };
+        let response = self.client.post(&request, diagnostics).await?;
+        if let Some((tokens, authorization)) = self.tokens.as_ref().zip(authorization) {
+            tokens.observe(&authorization, response.status);
+        }
+        Ok(response)
+    }
+}
+
+impl cablegram_scheduler::Target for Target {
+    fn webhook_id(&self) -> WebhookId {
+        self.webhook_id
+    }
+
+    fn revision(&self) -> i64 {
+        self.revision
+    }
+
+    fn is_ordered(&self) -> bool {
+        self.ordered
+    }
+
+    fn is_rate_limited(&self) -> bool {
+        self.rate_limited
+    }
+
+    /// A new epoch means that the webhook was disabled in between, which also starts it afresh.
+    /// So do new credentials for its gateway, which may be what mends it.
+    fn is_same_receiver(&self, newer: &Self) -> bool {
+        self.client.url() == newer.client.url()
+            && self.epoch == newer.epoch
+            && self.oauth2 == newer.oauth2
+            && self.tls == newer.tls
     }
 }

@@ -1,19 +1,21 @@
-//! A job, and its form on the wire.
+//! The job message and its protobuf encoding.
 
 use anyhow::{Result, ensure};
 use prost::Message;
 use uuid::Uuid;
 
-mod wire {
+mod proto {
     include!(concat!(env!("OUT_DIR"), "/cablegram.v1.rs"));
 }
 
-/// Word that deliveries to one webhook are due.
+/// Tells a dispatcher that deliveries to one webhook are due.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Job {
     pub webhook_id: Uuid,
+    /// `None` from release 0.1.0.
+    pub org_id: Option<Uuid>,
     pub delivery_ids: Vec<Uuid>,
-    /// A test or a manual retry, which goes past any backlog or pause.
+    /// A test or a manual retry, which bypasses any backlog or pause.
     pub urgent: bool,
     /// The trace that the attempts belong to.
     pub trace_parent: Option<String>,
@@ -22,24 +24,26 @@ pub struct Job {
 impl Job {
     /// The body of a message that holds `jobs`.
     pub fn encode_all(jobs: Vec<Self>) -> Vec<u8> {
-        let jobs = jobs.into_iter().map(|job| wire::Job {
+        let jobs = jobs.into_iter().map(|job| proto::Job {
             webhook_id: job.webhook_id.into(),
+            org_id: job.org_id.map(Vec::from),
             delivery_ids: job.delivery_ids.into_iter().flat_map(Uuid::into_bytes).collect(),
             urgent: job.urgent,
             trace_parent: job.trace_parent,
         });
-        wire::JobBatch { jobs: jobs.collect() }.encode_to_vec()
+        proto::JobBatch { jobs: jobs.collect() }.encode_to_vec()
     }
 
     pub fn decode_all(message: &[u8]) -> Result<Vec<Self>> {
-        let batch = wire::JobBatch::decode(message)?;
+        let batch = proto::JobBatch::decode(message)?;
         ensure!(!batch.jobs.is_empty(), "the message holds no job");
-        batch.jobs.into_iter().map(Self::from_wire).collect()
+        batch.jobs.into_iter().map(Self::from_proto).collect()
     }
 
-    fn from_wire(job: wire::Job) -> Result<Self> {
+    fn from_proto(job: proto::Job) -> Result<Self> {
         Ok(Self {
             webhook_id: Uuid::from_slice(&job.webhook_id)?,
+            org_id: job.org_id.as_deref().map(Uuid::from_slice).transpose()?,
             delivery_ids: job
                 .delivery_ids
                 .chunks(size_of::<Uuid>())

@@ -13,15 +13,16 @@ use tokio::sync::mpsc;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::link::{Dialer, Link, promptly};
-use super::{Job, TASKS};
+use super::connection::{Connector, QueueConnection, with_timeout};
+use super::job::Job;
+use super::tasks::TASKS;
 use crate::metrics;
 use crate::settings::Settings;
 
-const BUFFER_BYTES: usize = 4 << 20;
-const MESSAGE_BYTES: usize = 64 << 10;
+const MAX_BUFFER_BYTES: usize = 4 << 20;
+const MAX_MESSAGE_BYTES: usize = 64 << 10;
 
-/// Publishing to a deleted queue fails silently, so a busy sender looks for it this often.
+/// Publishing to a deleted queue fails silently, so a busy sender checks for it this often.
 const QUEUE_CHECK_INTERVAL: Duration = Duration::from_secs(5);
 
 /// After shutdown begins, how long the sender waits for jobs from requests that are finishing.
@@ -39,7 +40,7 @@ impl JobSender {
         let (jobs, waiting) = mpsc::unbounded_channel();
         let buffered_bytes = Arc::<AtomicUsize>::default();
         let buffer = Buffer { jobs: waiting, bytes: Arc::clone(&buffered_bytes) };
-        TASKS.spawn(run(Dialer::new(settings, "publisher"), buffer, shutdown));
+        TASKS.spawn(run(Connector::new(settings, "publisher"), buffer, shutdown));
         Self { jobs, buffered_bytes }
     }
 
@@ -47,7 +48,7 @@ impl JobSender {
     pub fn send(&self, jobs: Vec<Job>) {
         for job in jobs {
             let size = job.size();
-            let fits = self.buffered_bytes.fetch_add(size, Relaxed) < BUFFER_BYTES;
+            let fits = self.buffered_bytes.fetch_add(size, Relaxed) < MAX_BUFFER_BYTES;
             if !fits || self.jobs.send(job).is_err() {
                 self.buffered_bytes.fetch_sub(size, Relaxed);
                 metrics::jobs_dropped(1);
@@ -67,7 +68,7 @@ impl Buffer {
         let first = self.jobs.recv().await?;
         let mut size = first.size();
         let mut jobs = vec![first];
-        while size < MESSAGE_BYTES
+        while size < MAX_MESSAGE_BYTES
             && let Ok(job) = self.jobs.try_recv()
         {
             size += job.size();
@@ -86,60 +87,63 @@ impl Buffer {
     }
 }
 
-async fn run(mut dialer: Dialer, mut buffer: Buffer, shutdown: CancellationToken) {
-    while let Some(dialed) = shutdown.run_until_cancelled(dialer.dial()).await {
-        let Some(link) = dialed else {
+async fn run(mut connector: Connector, mut buffer: Buffer, shutdown: CancellationToken) {
+    while let Some(connected) = shutdown.run_until_cancelled(connector.connect()).await {
+        let Some(connection) = connected else {
             buffer.discard();
             continue;
         };
-        match publish_until_done(&link, &mut buffer, &shutdown).await {
-            Ok(()) => return link.close().await,
-            Err(error) => dialer.failed(&error),
+        match publish_until_done(&connection, &mut buffer, &shutdown).await {
+            Ok(()) => return connection.close().await,
+            Err(error) => connector.record_failure(&error),
         }
     }
 }
 
 async fn publish_until_done(
-    link: &Link,
+    connection: &QueueConnection,
     buffer: &mut Buffer,
     shutdown: &CancellationToken,
 ) -> Result<()> {
-    let mut events = pin!(link.connection.events_listener());
-    let mut queue_seen = Instant::now();
+    let mut events = pin!(connection.amqp.events_listener());
+    let mut last_queue_check = Instant::now();
     loop {
         let jobs = tokio::select! {
             biased;
             event = events.next() => {
-                note(event.context("the connection closed")?)?;
+                handle_event(event.context("the connection closed")?)?;
                 continue;
             }
             jobs = buffer.next_message() => jobs,
             () = async { shutdown.cancelled().await; sleep(LINGER).await } => None,
         };
         let Some(jobs) = jobs else { return Ok(()) };
-        let mut outcome = publish(link, jobs).await;
-        if outcome.is_ok() && queue_seen.elapsed() > QUEUE_CHECK_INTERVAL && !is_blocked(link) {
-            outcome = check_queue(link).await;
-            queue_seen = Instant::now();
+        let mut outcome = publish(connection, jobs).await;
+        if outcome.is_ok()
+            && last_queue_check.elapsed() > QUEUE_CHECK_INTERVAL
+            && !is_blocked(connection)
+        {
+            outcome = check_queue(connection).await;
+            last_queue_check = Instant::now();
         }
-        // Under an alarm a new connection would be blocked too, so this one is kept.
-        if !is_blocked(link) {
+        // During a memory or disk alarm a new connection would be blocked too, so keep this one.
+        if !is_blocked(connection) {
             outcome?;
         }
     }
 }
 
-async fn publish(link: &Link, jobs: Vec<Job>) -> Result<()> {
+async fn publish(connection: &QueueConnection, jobs: Vec<Job>) -> Result<()> {
     let count = jobs.len();
-    if is_blocked(link) {
+    if is_blocked(connection) {
         metrics::jobs_dropped(count);
         return Ok(());
     }
     let body = Job::encode_all(jobs);
     let (options, properties) = (BasicPublishOptions::default(), BasicProperties::default());
-    let outcome = promptly(link.channel.basic_publish(
+    let outcome = with_timeout(connection.channel.basic_publish(
         "".into(),
-        link.queue.clone(),
+        connection.queue.clone(),
         options,
         &body,
         properties,
@@ -152,19 +156,23 @@ async fn publish(link: &Link, jobs: Vec<Job>) -> Result<()> {
     outcome.map(drop)
 }
 
-/// Fails if the queue is gone; the next link then declares it.
-async fn check_queue(link: &Link) -> Result<()> {
+/// Fails if the queue is gone; the next connection then declares it.
+async fn check_queue(connection: &QueueConnection) -> Result<()> {
     let passive = QueueDeclareOptions { passive: true, ..Default::default() };
-    promptly(link.channel.queue_declare(link.queue.clone(), passive, Default::default()))
-        .await
-        .map(drop)
+    with_timeout(connection.channel.queue_declare(
+        connection.queue.clone(),
+        passive,
+        Default::default(),
+    ))
+    .await
+    .map(drop)
 }
 
-fn is_blocked(link: &Link) -> bool {
-    link.connection.status().blocked() && link.connection.status().connected()
+fn is_blocked(connection: &QueueConnection) -> bool {
+    connection.amqp.status().blocked() && connection.amqp.status().connected()
 }
 
-fn note(event: Event) -> Result<()> {
+fn handle_event(event: Event) -> Result<()> {
     match event {
         Event::Error(error) => anyhow::bail!("{error}"),
         Event::ConnectionBlocked(reason) => tracing::warn!(

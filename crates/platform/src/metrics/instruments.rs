@@ -1,10 +1,12 @@
-//! The name and description of each OpenTelemetry instrument, and its way into a Prometheus scrape.
+//! The name and description of each OpenTelemetry instrument, and the Prometheus exporter.
 
 use opentelemetry::metrics::{Counter, Gauge, Histogram, MeterProvider};
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 use prometheus::Registry;
 
-const SECONDS: [f64; 15] =
+use super::reading::Reading;
+
+const BUCKETS_SECONDS: [f64; 15] =
     [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0, 300.0];
 
 pub(super) struct Instruments {
@@ -18,9 +20,17 @@ pub(super) struct Instruments {
     pub in_flight: Gauge<u64>,
     pub paused_lanes: Gauge<u64>,
     pub late_results: Counter<u64>,
-    pub backlog_due: Gauge<u64>,
-    pub backlog_sendable: Gauge<u64>,
-    pub backlog_oldest_age: Gauge<f64>,
+    pub local_faults: Counter<u64>,
+    pub resends: Counter<u64>,
+    pub connections: Gauge<u64>,
+    pub connection_limit: Gauge<u64>,
+    pub backlog_due: Reading,
+    pub backlog_sendable: Reading,
+    pub backlog_oldest_age: Reading,
+    pub queue_dead_rows: Reading,
+    pub oldest_snapshot_age: Reading,
+    pub chore_last_success: Gauge<f64>,
+    pub chore_failures: Counter<u64>,
     pub pool_connections: Gauge<u64>,
     pub pool_idle: Gauge<u64>,
     pub pool_waiting: Gauge<u64>,
@@ -45,25 +55,44 @@ impl Instruments {
         let gauge = |name: &'static str, help: &'static str| {
             meter.u64_gauge(name).with_description(help).build()
         };
-        let timer = |name: &'static str, help: &'static str| {
-            meter.f64_histogram(name).with_description(help).with_boundaries(SECONDS.into()).build()
+        let histogram = |name: &'static str, help: &'static str| {
+            meter
+                .f64_histogram(name)
+                .with_description(help)
+                .with_boundaries(BUCKETS_SECONDS.into())
+                .build()
         };
+        let reading = |name: &str, help: &str| Reading::new(&registry, name, help);
         Self {
-            ready: gauge("ready", "1 while the service is migrated and can reach PostgreSQL"),
+            ready: gauge("ready", "1 while the service is migrated and can write to PostgreSQL"),
             events_accepted: counter("events_accepted", "Events committed"),
-            requests: timer("http_request_duration_seconds", "Time to answer an API request"),
+            requests: histogram("http_request_duration_seconds", "Time to answer an API request"),
             attempts: counter("attempts", "Attempts made, by outcome"),
-            attempt_duration: timer("attempt_duration_seconds", "Time an attempt took"),
-            delivery_lag: timer("delivery_lag_seconds", "Time from due to the attempt's start"),
+            attempt_duration: histogram("attempt_duration_seconds", "Time an attempt took"),
+            delivery_lag: histogram("delivery_lag_seconds", "Time from due to the attempt's start"),
             in_flight: gauge("attempts_in_flight", "Deliveries claimed and not yet answered"),
             paused_lanes: gauge("paused_lanes", "Webhooks whose circuit breaker is open"),
             late_results: counter("late_results", "Results that came after their lease was lost"),
-            backlog_due: gauge("backlog_due", "Deliveries that are due"),
-            backlog_sendable: gauge("backlog_sendable", "Due deliveries that nothing holds back"),
-            backlog_oldest_age: meter
-                .f64_gauge("backlog_oldest_age_seconds")
-                .with_description("How long the oldest sendable delivery has been due")
+            local_faults: counter("local_faults", "Requests that failed on our side, by cause"),
+            resends: counter("resends", "Unprocessed requests sent again within an attempt"),
+            connections: gauge("receiver_connections", "Open connections to receivers"),
+            connection_limit: gauge("receiver_connection_limit", "The most that may be open"),
+            backlog_due: reading("backlog_due", "Deliveries that are due"),
+            backlog_sendable: reading("backlog_sendable", "Due deliveries that nothing holds back"),
+            backlog_oldest_age: reading(
+                "backlog_oldest_age_seconds",
+                "How long the oldest sendable delivery has been due",
+            ),
+            queue_dead_rows: reading("queue_dead_rows", "Rows of the queue that await VACUUM"),
+            oldest_snapshot_age: reading(
+                "oldest_snapshot_age_seconds",
+                "How long one snapshot has kept VACUUM from removing rows",
+            ),
+            chore_last_success: meter
+                .f64_gauge("chore_last_success_timestamp_seconds")
+                .with_description("When a background loop last finished a step")
                 .build(),
+            chore_failures: counter("chore_failures", "Steps of a background loop that failed"),
             pool_connections: gauge("pool_connections", "Open connections to PostgreSQL"),
             pool_idle: gauge("pool_idle_connections", "Connections to PostgreSQL not in use"),
             pool_waiting: gauge("pool_waiting", "Callers waiting for a connection to PostgreSQL"),

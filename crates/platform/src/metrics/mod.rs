@@ -1,19 +1,31 @@
-//! The `cablegram_*` metrics. No label names an org or a webhook, so their number stays small.
+//! The `cablegram_*` metrics. No label names an org or a webhook, so cardinality stays low.
 
 mod instruments;
+mod reading;
 
 use std::sync::LazyLock;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use opentelemetry::KeyValue;
 use prometheus::TextEncoder;
 
-use crate::service::ServiceKind;
 use instruments::Instruments;
 
 /// The values of an attempt's `outcome` label: a 2xx, any other response, and each kind of error.
 pub const OUTCOMES: [&str; 8] =
     ["succeeded", "failed", "dns", "connect", "tls", "timeout", "blocked", "protocol"];
+
+/// What kept a request from being made, when the fault is ours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
+pub enum LocalFault {
+    /// No file descriptor, port or memory for a socket.
+    Sockets,
+    /// This machine has no route to the internet.
+    Network,
+    Proxy,
+    Resolver,
+}
 
 static METRICS: LazyLock<Instruments> = LazyLock::new(Instruments::new);
 
@@ -34,6 +46,24 @@ pub fn attempt_finished(outcome: &'static str, duration: Duration) {
     METRICS.attempt_duration.record(duration.as_secs_f64(), &[]);
 }
 
+pub fn local_fault(cause: LocalFault) {
+    count_local_faults(cause, 1);
+}
+
+fn count_local_faults(cause: LocalFault, count: u64) {
+    METRICS.local_faults.add(count, &[KeyValue::new("cause", <&str>::from(cause))]);
+}
+
+/// Requests that a receiver provably did not process, and that went again within their attempt.
+pub fn resends(count: u64) {
+    METRICS.resends.add(count, &[]);
+}
+
+pub fn receiver_connections(open: usize, limit: usize) {
+    METRICS.connections.record(open as u64, &[]);
+    METRICS.connection_limit.record(limit as u64, &[]);
+}
+
 /// How long after a delivery was due its attempt began.
 pub fn delivery_lag(lag: Duration) {
     METRICS.delivery_lag.record(lag.as_secs_f64(), &[]);
@@ -43,16 +73,43 @@ pub fn in_flight(requests: usize) {
     METRICS.in_flight.record(requests as u64, &[]);
 }
 
+/// The webhooks whose circuit breaker is open.
 pub fn paused_lanes(lanes: usize) {
     METRICS.paused_lanes.record(lanes as u64, &[]);
 }
 
-/// The deliveries that are `due`, those of them that are `sendable` because nothing holds their
-/// webhook back, and how long the oldest of these has waited.
-pub fn backlog(due: u64, sendable: u64, oldest_age: Duration) {
-    METRICS.backlog_due.record(due, &[]);
-    METRICS.backlog_sendable.record(sendable, &[]);
-    METRICS.backlog_oldest_age.record(oldest_age.as_secs_f64(), &[]);
+pub struct Backlog {
+    pub due: u64,
+    /// Those whose webhook is not held back.
+    pub sendable: u64,
+    /// How long the oldest sendable one has waited.
+    pub oldest_age: Duration,
+}
+
+/// `None` if it could not be read, which removes its gauges.
+pub fn backlog(backlog: Option<&Backlog>) {
+    METRICS.backlog_due.set(backlog.map(|it| it.due as f64));
+    METRICS.backlog_sendable.set(backlog.map(|it| it.sendable as f64));
+    METRICS.backlog_oldest_age.set(backlog.map(|it| it.oldest_age.as_secs_f64()));
+}
+
+/// `None` if it could not be read.
+pub fn queue_dead_rows(rows: Option<i64>) {
+    METRICS.queue_dead_rows.set(rows.map(|rows| rows as f64));
+}
+
+/// `None` if it could not be read.
+pub fn oldest_snapshot_age(age: Option<Duration>) {
+    METRICS.oldest_snapshot_age.set(age.map(|age| age.as_secs_f64()));
+}
+
+pub(crate) fn chore_succeeded(chore: &'static str) {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    METRICS.chore_last_success.record(now.as_secs_f64(), &[KeyValue::new("chore", chore)]);
+}
+
+pub(crate) fn chore_failures(chore: &'static str, count: u64) {
+    METRICS.chore_failures.add(count, &[KeyValue::new("chore", chore)]);
 }
 
 /// The pool's open connections, those of them not in use, and the callers waiting for one.
@@ -83,29 +140,38 @@ pub(crate) fn jobs_received(count: usize) {
     METRICS.jobs_received.add(count as u64, &[]);
 }
 
+/// Messages that could not be decoded as jobs.
 pub(crate) fn garbage_messages(count: usize) {
     METRICS.garbage_messages.add(count as u64, &[]);
 }
 
-/// Starts a service's series at zero: Prometheus sees no increase in one that begins at 1.
-pub(crate) fn start(kind: ServiceKind) {
+/// Starts the API's series at zero: Prometheus sees no increase in one that begins at 1.
+pub(crate) fn init_api() {
+    init_shared();
+    events_accepted(0);
+}
+
+/// Like [`init_api`], for the dispatcher.
+pub(crate) fn init_dispatcher() {
+    init_shared();
+    for outcome in OUTCOMES {
+        METRICS.attempts.add(0, &[KeyValue::new("outcome", outcome)]);
+    }
+    for cause in <LocalFault as strum::VariantArray>::VARIANTS {
+        count_local_faults(*cause, 0);
+    }
+    resends(0);
+    in_flight(0);
+    paused_lanes(0);
+    late_results(0);
+    jobs_received(0);
+    garbage_messages(0);
+}
+
+fn init_shared() {
     pool(0, 0, 0);
     jobs_published(0);
     jobs_dropped(0);
-    match kind {
-        ServiceKind::Api => events_accepted(0),
-        ServiceKind::Dispatcher => {
-            for outcome in OUTCOMES {
-                METRICS.attempts.add(0, &[KeyValue::new("outcome", outcome)]);
-            }
-            in_flight(0);
-            paused_lanes(0);
-            backlog(0, 0, Duration::ZERO);
-            late_results(0);
-            jobs_received(0);
-            garbage_messages(0);
-        }
-    }
 }
 
 /// Every series, in Prometheus's text format.

@@ -27,10 +27,27 @@ pub(super) fn install(settings: &Settings, exporter: Option<&Exporter>) {
 fn targets(level: LevelFilter) -> Targets {
     Targets::new()
         .with_default(level.min(LevelFilter::WARN))
+        // A prefix, so it covers every `cablegram_*` crate.
         .with_target("cablegram", level)
         // We report a lost broker once; lapin would at every attempt to reconnect.
         .with_target("lapin", LevelFilter::OFF)
         // These describe a customer's broken name server or certificate, which history records.
         .with_target("hickory", LevelFilter::OFF)
         .with_target("rustls", LevelFilter::OFF)
+}
+
+#[cfg(test)]
+mod tests {
+    use tracing::Level;
+
+    use super::*;
+
+    #[test]
+    fn the_level_applies_to_all_our_crates_and_to_no_library() {
+        let targets = targets(LevelFilter::DEBUG);
+        for ours in ["cablegram_api::server", "cablegram_application", "cablegram_portal::pages"] {
+            assert!(targets.would_enable(ours, &Level::DEBUG), "{ours}");
+        }
+        assert!(!targets.would_enable("hyper::client", &Level::INFO));
+    }
 }

@@ -1,4 +1,4 @@
-//! The private port for probes and scrapes.
+//! The operations port: liveness and readiness probes, and Prometheus metrics.
 
 use std::net::SocketAddr;
 
@@ -6,10 +6,10 @@ use actix_web::web::{self, Data};
 use actix_web::{App, HttpResponse, HttpServer};
 use anyhow::{Context, Result};
 
-use super::Service;
+use super::context::Service;
 use crate::metrics;
 
-/// Serves on a thread of its own until the process exits, so it answers while a service drains.
+/// Serves on its own thread until the process exits, so it answers while a service drains.
 pub(super) fn start(address: SocketAddr, service: Service) -> Result<()> {
     let service = Data::new(service);
     let app = move || {

@@ -1,7 +1,6 @@
-//! What a service asks of the operating system: signals, open files and memory.
+//! Process set-up: signals and memory.
 
 use anyhow::Result;
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
@@ -23,21 +22,8 @@ pub(super) fn shutdown_on_signal() -> Result<CancellationToken> {
     Ok(shutdown)
 }
 
-/// Every request in flight holds a socket, and the usual soft limit is only 1,024.
-pub(super) fn raise_open_file_limit() {
-    let raised = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(_, hard)| {
-        // macOS reports no hard limit, yet refuses more than this.
-        let most_on_macos = hard.min(10_240);
-        setrlimit(Resource::RLIMIT_NOFILE, hard, hard)
-            .or_else(|_| setrlimit(Resource::RLIMIT_NOFILE, most_on_macos, hard))
-    });
-    if let Err(error) = raised {
-        tracing::warn!(%error, "cannot raise the limit on open files");
-    }
-}
-
-/// With huge pages, the allocator holds twice the memory and is no faster.
-pub(super) fn decline_huge_pages() {
+/// With transparent huge pages, the allocator holds twice the memory and is no faster.
+pub(super) fn disable_huge_pages() {
     #[cfg(target_os = "linux")]
     nix::sys::prctl::set_thp_disable(true).ok();
 }

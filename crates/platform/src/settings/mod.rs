@@ -3,6 +3,8 @@
 //! A setting is the variable `CABLEGRAM_<NAME>`, the file that `CABLEGRAM_<NAME>_FILE` names, or
 //! else the key `<name>` in a TOML file.
 
+mod amqp_url;
+mod error;
 mod source;
 mod values;
 
@@ -20,8 +22,9 @@ use secrecy::SecretString;
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
+pub(crate) use amqp_url::AmqpUrl;
+pub use error::SettingsError;
 use source::Source;
-pub(crate) use source::read_text;
 
 /// Has no `Debug`, since a proxy's URL may hold a password.
 #[derive(Clone)]
@@ -30,7 +33,7 @@ pub struct Settings {
     pub database_url: SecretString,
     /// The most connections that one process keeps to PostgreSQL.
     pub database_pool_size: usize,
-    /// Bounds every wait on PostgreSQL.
+    /// The timeout of every wait on PostgreSQL.
     pub database_timeout: Duration,
     /// RabbitMQ 3.10 or later.
     pub amqp_url: SecretString,
@@ -50,32 +53,37 @@ pub struct Settings {
     pub public_url: Option<String>,
     /// The origins that may show the portal in a frame.
     pub portal_frame_origins: Vec<String>,
-    /// The proxies whose `X-Forwarded-For` is believed.
+    /// The proxies whose `X-Forwarded-For` is trusted.
     pub trusted_proxies: Vec<IpNet>,
-    /// Requests a minute for each org and replica, publishing and pulling aside; 0 is off.
+    /// Requests a minute for each org on each replica, not counting publishing and pulling. 0 means
+    /// no limit.
     pub rate_limit: u32,
-    /// Networks exempt from the guard, which every org can then reach.
+    /// Networks exempt from the SSRF guard. Every org can reach them.
     pub allowed_subnets: Vec<IpNet>,
     /// The ports allowed on public addresses.
     pub allowed_ports: Vec<u16>,
     /// Where webhook hosts are resolved. Empty means the system's name servers.
     pub nameservers: Vec<SocketAddr>,
-    /// PEM roots trusted for receivers, beside the system's.
+    /// PEM root certificates trusted for receivers, in addition to the system's.
     pub extra_ca_file: Option<PathBuf>,
     /// The proxy that requests to receivers go through.
     pub egress_proxy: Option<Url>,
-    /// Bounds one whole attempt, from DNS to the response.
+    /// The timeout of one whole attempt, from DNS to the response.
     pub attempt_timeout: Duration,
-    /// The waits between attempts.
+    /// The delay before each retry.
     pub retry_schedule: Vec<Duration>,
+    /// How overdue a delivery may become before a fault on our side starts to spend its attempts.
+    pub max_deferral: Duration,
     /// The most requests that one dispatcher has in flight.
     pub max_in_flight: usize,
-    /// How often PostgreSQL is searched for due deliveries.
+    /// How often the sweep polls PostgreSQL for due deliveries.
     pub sweep_interval: Duration,
     /// A webhook with only failures for this long is disabled.
     pub disable_after: Duration,
     /// The age at which finished history is deleted.
     pub retention: Duration,
+    /// The age at which audit entries are deleted. By default they are kept.
+    pub audit_retention: Option<Duration>,
     /// The name in request headers and on the portal.
     pub brand: String,
     /// How log lines are written.
@@ -100,19 +108,8 @@ pub enum LogFormat {
     Text,
 }
 
-/// Says which setting is wrong and why, and never shows a secret.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SettingsError {
-    #[error("CABLEGRAM_{0} is required")]
-    Missing(&'static str),
-    #[error("CABLEGRAM_{name}: {problem}")]
-    Invalid { name: &'static str, problem: String },
-    #[error("the settings file {}: {problem}", path.display())]
-    File { path: PathBuf, problem: String },
-}
-
 impl Settings {
-    /// Reads this process's environment, and `config_file` for what that leaves out.
+    /// Reads the process's environment, then `config_file` for the settings that it does not set.
     pub fn load(config_file: Option<&Path>) -> Result<Self, SettingsError> {
         Self::from_variables(std::env::vars_os(), config_file)
     }
@@ -125,7 +122,7 @@ impl Settings {
         let variables = variables.into_iter().map(|(name, value)| (name.into(), value.into()));
         let mut source = Source::new(variables.collect(), config_file)?;
         let settings = Self::read(&mut source)?;
-        source.refuse_unknown_keys()?;
+        source.reject_unknown_keys()?;
         Ok(settings)
     }
 
@@ -133,37 +130,39 @@ impl Settings {
         use values::*;
         Ok(Self {
             database_url: source.required("DATABASE_URL", database_url)?,
-            database_pool_size: source.or("DATABASE_POOL_SIZE", "8", number(1..=1000))?,
-            database_timeout: source.or("DATABASE_TIMEOUT", "10s", timeout)?,
+            database_pool_size: source.with_default("DATABASE_POOL_SIZE", "8", number(1..=1000))?,
+            database_timeout: source.with_default("DATABASE_TIMEOUT", "10s", timeout)?,
             amqp_url: source.required("AMQP_URL", amqp_url)?,
-            queue: source.or("QUEUE", "cablegram.deliveries", queue_name)?,
-            queue_type: source.or("QUEUE_TYPE", "classic", choice)?,
+            queue: source.with_default("QUEUE", "cablegram.deliveries", queue_name)?,
+            queue_type: source.with_default("QUEUE_TYPE", "classic", choice)?,
             operator_key: source.optional("OPERATOR_KEY", operator_key)?,
             encryption_key: source.required_list("ENCRYPTION_KEY", key)?,
-            listen: source.or("LISTEN", "127.0.0.1:8080", listen_address)?,
+            listen: source.with_default("LISTEN", "127.0.0.1:8080", listen_address)?,
             ops_listen: source.optional("OPS_LISTEN", listen_address)?,
             public_url: source.optional("PUBLIC_URL", base_url)?,
             portal_frame_origins: source.list("PORTAL_FRAME_ORIGINS", "", origin)?,
             trusted_proxies: source.list("TRUSTED_PROXIES", "", subnet)?,
-            rate_limit: source.or("RATE_LIMIT", "1200", number(0..=1_000_000_000))?,
+            rate_limit: source.with_default("RATE_LIMIT", "1200", number(0..=1_000_000_000))?,
             allowed_subnets: source.list("ALLOWED_SUBNETS", "", subnet)?,
             allowed_ports: source.list("ALLOWED_PORTS", "443", number(1..=u16::MAX))?,
             nameservers: source.list("NAMESERVERS", "", nameserver)?,
             extra_ca_file: source.optional("EXTRA_CA_FILE", |path| Ok(path.into()))?,
             egress_proxy: source.optional("EGRESS_PROXY", http_url)?,
-            attempt_timeout: source.or("ATTEMPT_TIMEOUT", "10s", timeout)?,
+            attempt_timeout: source.with_default("ATTEMPT_TIMEOUT", "10s", timeout)?,
             retry_schedule: source.list(
                 "RETRY_SCHEDULE",
                 "5s,5m,30m,2h,5h,10h,14h,20h,24h",
-                wait,
+                duration,
             )?,
-            max_in_flight: source.or("MAX_IN_FLIGHT", "8192", number(1..=1_000_000))?,
-            sweep_interval: source.or("SWEEP_INTERVAL", "500ms", period)?,
-            disable_after: source.or("DISABLE_AFTER", "5d", period)?,
-            retention: source.or("RETENTION", "90d", period)?,
-            brand: source.or("BRAND", "Cablegram", brand)?,
-            log_format: source.or("LOG_FORMAT", "json", choice)?,
-            log_level: source.or("LOG_LEVEL", "info", log_level)?,
+            max_deferral: source.with_default("MAX_DEFERRAL", "24h", nonzero_duration)?,
+            max_in_flight: source.with_default("MAX_IN_FLIGHT", "8192", number(1..=1_000_000))?,
+            sweep_interval: source.with_default("SWEEP_INTERVAL", "500ms", nonzero_duration)?,
+            disable_after: source.with_default("DISABLE_AFTER", "5d", nonzero_duration)?,
+            retention: source.with_default("RETENTION", "90d", nonzero_duration)?,
+            audit_retention: source.optional("AUDIT_RETENTION", nonzero_duration)?,
+            brand: source.with_default("BRAND", "Cablegram", brand)?,
+            log_format: source.with_default("LOG_FORMAT", "json", choice)?,
+            log_level: source.with_default("LOG_LEVEL", "info", log_level)?,
         })
     }
 
@@ -178,7 +177,8 @@ impl Settings {
         })
     }
 
-    /// The certificates in `EXTRA_CA_FILE`, which only the service that calls this needs to have.
+    /// The certificates in `EXTRA_CA_FILE`. They are read on demand, so only a service that uses
+    /// them needs the file.
     pub fn extra_roots(&self) -> anyhow::Result<Vec<CertificateDer<'static>>> {
         let Some(path) = &self.extra_ca_file else { return Ok(Vec::new()) };
         crate::certificates::read(path).context("CABLEGRAM_EXTRA_CA_FILE")

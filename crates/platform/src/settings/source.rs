@@ -5,10 +5,10 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-use cablegram_core::decoding::decode;
 use config::{FileFormat, Format, Value, ValueKind};
 
-use super::SettingsError;
+use super::error::SettingsError;
+use crate::text_file::read_text;
 
 pub(super) struct Source {
     variables: HashMap<OsString, OsString>,
@@ -52,7 +52,7 @@ impl Source {
         self.optional(name, parse)?.ok_or(SettingsError::Missing(name))
     }
 
-    pub(super) fn or<T>(
+    pub(super) fn with_default<T>(
         &mut self,
         name: &'static str,
         default: &str,
@@ -63,14 +63,14 @@ impl Source {
             .map_err(invalid(name))
     }
 
-    /// Items are separated by commas or, as suits a file, by lines. `none` is the empty list.
+    /// Items are separated by commas or newlines. `none` is the empty list.
     pub(super) fn list<T>(
         &mut self,
         name: &'static str,
         default: &str,
         parse: impl Fn(&str) -> Result<T>,
     ) -> Result<Vec<T>, SettingsError> {
-        self.or(name, default, |text| {
+        self.with_default(name, default, |text| {
             let text = if text.eq_ignore_ascii_case("none") { "" } else { text };
             text.split([',', '\n'])
                 .map(str::trim)
@@ -90,8 +90,8 @@ impl Source {
             .ok_or(SettingsError::Missing(name))
     }
 
-    /// Catches a misspelled key. Unknown variables pass: Kubernetes makes its own with our prefix.
-    pub(super) fn refuse_unknown_keys(&self) -> Result<(), SettingsError> {
+    /// Catches a misspelled key. Unknown variables are allowed: Kubernetes sets some with our prefix.
+    pub(super) fn reject_unknown_keys(&self) -> Result<(), SettingsError> {
         match self.unread.keys().min() {
             Some(key) => Err(self.file_error(format!("{:?} is not a setting", key.to_lowercase()))),
             None => Ok(()),
@@ -105,7 +105,7 @@ impl Source {
         let in_environment = (self.variable(name)?, self.variable(&file_name)?);
         match if in_environment == (None, None) { in_toml } else { in_environment } {
             (Some(_), Some(_)) => bail!("set either this or CABLEGRAM_{file_name}, not both"),
-            (None, Some(path)) => match unless_blank(&read_text(Path::new(&path))?) {
+            (None, Some(path)) => match non_blank(&read_text(Path::new(&path))?) {
                 None => bail!("{path} is empty"),
                 text => Ok(text),
             },
@@ -117,7 +117,7 @@ impl Source {
         let Some(value) = self.variables.get(OsStr::new(&format!("CABLEGRAM_{name}"))) else {
             return Ok(None);
         };
-        Ok(unless_blank(value.to_str().context("the value's encoding is not UTF-8")?))
+        Ok(non_blank(value.to_str().context("the value's encoding is not UTF-8")?))
     }
 
     fn toml_entry(&mut self, name: &str) -> Result<Option<String>> {
@@ -131,9 +131,7 @@ impl Source {
                 .map(|items| items.join(",")),
             _ => value.into_string(),
         };
-        Ok(unless_blank(
-            &text.map_err(|_| anyhow!("expected a string, a number or a list of them"))?,
-        ))
+        Ok(non_blank(&text.map_err(|_| anyhow!("expected a string, a number or a list of them"))?))
     }
 
     fn file_error(&self, problem: String) -> SettingsError {
@@ -141,16 +139,9 @@ impl Source {
     }
 }
 
-/// A file's text, in whichever Unicode encoding it was saved.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
-    let cannot_read = || format!("cannot read {}", path.display());
-    let bytes = std::fs::read(path).with_context(cannot_read)?;
-    Ok(decode(&bytes, None).with_context(cannot_read)?.into_owned())
-}
-
 fn read_toml(path: &Path) -> Result<HashMap<String, Value>> {
     let entries = FileFormat::Toml.parse(None, &read_text(path)?).map_err(|error| {
-        // The parser quotes the line at fault behind a `|`, and that line may hold a secret.
+        // The parser quotes the offending line after a `|`, and that line may hold a secret.
         let report = error.to_string();
         anyhow!(report.lines().filter(|line| !line.contains('|')).collect::<Vec<_>>().join(": "))
     })?;
@@ -160,7 +151,7 @@ fn read_toml(path: &Path) -> Result<HashMap<String, Value>> {
     Ok(entries.into_iter().map(|(key, value)| (name(key), value)).collect())
 }
 
-fn unless_blank(text: &str) -> Option<String> {
+fn non_blank(text: &str) -> Option<String> {
     Some(text.trim()).filter(|text| !text.is_empty()).map(str::to_owned)
 }
 

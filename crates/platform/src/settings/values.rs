@@ -14,7 +14,7 @@ use strum::VariantNames;
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
-use crate::broker::BrokerUrl;
+use super::amqp_url::AmqpUrl;
 
 const HOUR: Duration = Duration::from_secs(3600);
 /// Short enough that no sum of times can overflow.
@@ -47,8 +47,8 @@ pub(super) fn log_level(text: &str) -> Result<LevelFilter> {
 }
 
 /// A duration that may be zero.
-pub(super) fn wait(text: &str) -> Result<Duration> {
-    // The library would read `5M` as five months, which nobody who types it here means.
+pub(super) fn duration(text: &str) -> Result<Duration> {
+    // The library would read `5M` as five months, where the user means minutes.
     let duration = humantime::parse_duration(&text.to_lowercase()).ok();
     let duration = duration
         .with_context(|| format!("{text:?} is not a duration like 500ms, 5s, 2h or 90d"))?;
@@ -56,14 +56,14 @@ pub(super) fn wait(text: &str) -> Result<Duration> {
     Ok(duration)
 }
 
-pub(super) fn period(text: &str) -> Result<Duration> {
-    let duration = wait(text)?;
+pub(super) fn nonzero_duration(text: &str) -> Result<Duration> {
+    let duration = duration(text)?;
     ensure!(duration >= Duration::from_millis(1), "{text:?} is shorter than 1ms");
     Ok(duration)
 }
 
 pub(super) fn timeout(text: &str) -> Result<Duration> {
-    let duration = period(text)?;
+    let duration = nonzero_duration(text)?;
     ensure!(duration <= HOUR, "{text:?} is longer than an hour");
     Ok(duration)
 }
@@ -77,15 +77,15 @@ pub(super) fn key(text: &str) -> Result<SecretString> {
 }
 
 pub(super) fn operator_key(text: &str) -> Result<SecretString> {
-    let fits_a_header = text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+    let is_valid_in_header = text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
     ensure!(
-        fits_a_header,
+        is_valid_in_header,
         "the key is sent in a header, so it must be printable ASCII on one line"
     );
     key(text)
 }
 
-/// Only the outline is checked here; the store reads the rest.
+/// Checks only the general form. The store parses it fully.
 pub(super) fn database_url(text: &str) -> Result<SecretString> {
     let looks_right = match text.split_once("://") {
         Some((scheme, _)) => matches!(scheme, "postgres" | "postgresql"),
@@ -96,7 +96,7 @@ pub(super) fn database_url(text: &str) -> Result<SecretString> {
 }
 
 pub(super) fn amqp_url(text: &str) -> Result<SecretString> {
-    BrokerUrl::parse(text)?.tls_config()?;
+    AmqpUrl::parse(text)?.tls_config()?;
     Ok(text.into())
 }
 

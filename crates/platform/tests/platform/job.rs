@@ -6,6 +6,7 @@ use uuid::Uuid;
 fn job(deliveries: u128, urgent: bool, trace_parent: Option<&str>) -> Job {
     Job {
         webhook_id: Uuid::max(),
+        org_id: None,
         delivery_ids: (0..deliveries).map(Uuid::from_u128).collect(),
         urgent,
         trace_parent: trace_parent.map(Into::into),
@@ -14,7 +15,11 @@ fn job(deliveries: u128, urgent: bool, trace_parent: Option<&str>) -> Job {
 
 #[test]
 fn jobs_come_out_as_they_went_in() {
-    let jobs = vec![job(1000, false, None), job(1, true, Some("00-ab-cd-01")), job(0, false, None)];
+    let jobs = vec![
+        job(1000, false, None),
+        job(1, true, Some("00-ab-cd-01")),
+        Job { org_id: Some(Uuid::from_u128(7)), ..job(0, false, None) },
+    ];
     assert_eq!(Job::decode_all(&Job::encode_all(jobs.clone())).unwrap(), jobs);
 }
 

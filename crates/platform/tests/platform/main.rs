@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking")]
 
+mod fair_semaphore;
 mod job;
 mod resolver;
 mod settings;

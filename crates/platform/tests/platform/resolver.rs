@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::{Arc, Mutex};
 
 use cablegram_core::guard::WebhookUrl;
+use cablegram_platform::fairness::Owner;
 use cablegram_platform::resolver::{ResolveError, Resolver};
 use hickory_resolver::proto::op::{Message, OpCode, ResponseCode};
 use hickory_resolver::proto::rr::{RData, Record, RecordType};
@@ -86,7 +87,7 @@ async fn literals_and_localhost_are_never_asked_about() {
     let (resolver, questions) = start().await;
     for (host, address) in [("2130706433", IPV4), ("[::1]", IPV6), ("app.localhost.", IPV4)] {
         let url = WebhookUrl::parse(&format!("https://{host}/")).unwrap();
-        assert_eq!(resolver.addresses_of(&url).await, Ok(vec![address]));
+        assert_eq!(resolver.addresses_of(Owner::Service, &url).await, Ok(vec![address]));
     }
     assert_eq!(count(&questions), 0);
 }

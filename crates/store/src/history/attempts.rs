@@ -1,16 +1,28 @@
 //! Recorded attempts.
 
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use cablegram_core::diagnostics::HttpVersion;
 use cablegram_core::id::{AttemptId, DeliveryId, EventId, OrgId, WebhookId};
 use cablegram_core::status::{AttemptStatus, ErrorKind};
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use tokio_postgres::Row;
 
-use crate::{Db, Result};
+use crate::db::Db;
+use crate::diagnostics::{decode_headers, decode_version};
+use crate::error::Result;
+use crate::sql::sql;
 
 pub(super) const COLUMNS: &str =
     "a.id, a.webhook_id, a.event_id, a.delivery_id, a.attempted_at, a.number,
     a.response_status, a.response_time_ms, a.succeeded, a.pulled, a.status, a.error_kind, a.error,
-    a.response_body";
+    a.response_body, a.remote_address, a.http_version, a.dns_ms, a.connect_ms, a.tls_ms, a.wait_ms,
+    a.response_headers";
+
+/// Larger data is left out of a page of attempts, to be read a little at a time.
+pub const MAX_INCLUDED_BYTES: usize = 8 << 10;
 
 #[derive(Clone, Debug)]
 pub struct Attempt {
@@ -26,19 +38,37 @@ pub struct Attempt {
     pub pulled: bool,
     pub status: AttemptStatus,
     pub error_kind: Option<ErrorKind>,
+    /// Why there was no response, or a note on a response that may not be the receiver's own.
     pub error: Option<String>,
     pub response_body: Option<String>,
+    pub remote_address: Option<IpAddr>,
+    pub http_version: Option<HttpVersion>,
+    pub timings: Timings,
+    /// By lower-case name.
+    pub response_headers: BTreeMap<String, String>,
 }
 
-/// An attempt, with what it carried.
+/// A step that the attempt did not take is `None`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Timings {
+    pub dns_ms: Option<i32>,
+    pub connect_ms: Option<i32>,
+    pub tls_ms: Option<i32>,
+    pub wait_ms: Option<i32>,
+}
+
+/// An attempt, with the event that it sent.
 pub struct AttemptWithEvent {
     pub attempt: Attempt,
     pub event_type: String,
     pub is_test: bool,
-    pub data: Vec<u8>,
+    pub data_size: usize,
+    /// `None` if it is larger than [`MAX_INCLUDED_BYTES`].
+    pub data: Option<Vec<u8>>,
 }
 
 pub(super) fn read(row: &Row) -> Result<Attempt> {
+    let headers: Option<&str> = row.try_get("response_headers")?;
     Ok(Attempt {
         id: row.try_get("id")?,
         webhook_id: row.try_get("webhook_id")?,
@@ -54,6 +84,15 @@ pub(super) fn read(row: &Row) -> Result<Attempt> {
         error_kind: row.try_get("error_kind")?,
         error: row.try_get("error")?,
         response_body: row.try_get("response_body")?,
+        remote_address: row.try_get("remote_address")?,
+        http_version: row.try_get::<_, Option<i16>>("http_version")?.and_then(decode_version),
+        timings: Timings {
+            dns_ms: row.try_get("dns_ms")?,
+            connect_ms: row.try_get("connect_ms")?,
+            tls_ms: row.try_get("tls_ms")?,
+            wait_ms: row.try_get("wait_ms")?,
+        },
+        response_headers: headers.map(decode_headers).unwrap_or_default(),
     })
 }
 
@@ -65,22 +104,31 @@ pub async fn of_webhook(
     limit: i64,
     offset: i64,
 ) -> Result<Vec<AttemptWithEvent>> {
-    // The page is cut first, so that skipped rows fetch no event.
-    let sql = format!(
-        "SELECT {COLUMNS}, e.event_type, e.is_test, e.data
-         FROM (SELECT * FROM attempts WHERE webhook_id = $2 ORDER BY id DESC LIMIT $3 OFFSET $4) a,
-         LATERAL (SELECT * FROM events WHERE org_id = $1 AND id = a.event_id LIMIT 1) e
-         ORDER BY a.id DESC"
+    // LIMIT and OFFSET come before the join, so that skipped rows fetch no event.
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS}, e.event_type, e.is_test, length(e.data) AS data_size,
+                    CASE WHEN length(e.data) <= {MAX_INCLUDED_BYTES} THEN e.data END AS data
+             FROM (SELECT * FROM attempts WHERE webhook_id = :webhook_id
+                   ORDER BY id DESC LIMIT :limit OFFSET :offset) a,
+             LATERAL (SELECT * FROM events WHERE org_id = :org_id AND id = a.event_id LIMIT 1) e
+             ORDER BY a.id DESC"
+        ),
+        org_id = org,
+        webhook_id = webhook,
+        limit = limit,
+        offset = offset,
     );
     let with_event = |row: Row| {
         Ok(AttemptWithEvent {
             attempt: read(&row)?,
             event_type: row.try_get("event_type")?,
             is_test: row.try_get("is_test")?,
+            data_size: row.try_get::<_, i32>("data_size")? as usize,
             data: row.try_get("data")?,
         })
     };
-    db.rows(&sql, &[&org, &webhook, &limit, &offset]).await?.into_iter().map(with_event).collect()
+    db.rows(statement).await?.into_iter().map(with_event).collect()
 }
 
 /// The attempts at each of `deliveries`, first to last.
@@ -89,9 +137,14 @@ pub async fn of_deliveries(
     org: OrgId,
     deliveries: &[DeliveryId],
 ) -> Result<Vec<Attempt>> {
-    let sql = format!(
-        "SELECT {COLUMNS} FROM attempts a WHERE a.org_id = $1 AND a.delivery_id = ANY($2)
-         ORDER BY a.delivery_id, a.number"
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS} FROM attempts a
+             WHERE a.org_id = :org_id AND a.delivery_id = ANY (:delivery_ids)
+             ORDER BY a.delivery_id, a.number"
+        ),
+        org_id = org,
+        delivery_ids = deliveries,
     );
-    db.rows(&sql, &[&org, &deliveries]).await?.iter().map(read).collect()
+    db.rows(statement).await?.iter().map(read).collect()
 }

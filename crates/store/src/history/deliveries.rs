@@ -1,14 +1,22 @@
-//! Deliveries, and how each stands.
+//! Deliveries, with their current status.
 
 use cablegram_core::id::{AttemptId, DeliveryId, EventId, OrgId, WebhookId};
 use cablegram_core::status::DeliveryStatus;
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use tokio_postgres::Row;
 
-use crate::{Db, Result};
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::sql;
 
 const SELECT: &str = "SELECT id, webhook_id, event_id, status, attempt_count, next_attempt_at
                       FROM delivery_states";
+
+/// Rules out the deliveries `d` that failed before anything is joined to them. One that has succeeded
+/// stays in the queue only for a manual retry.
+pub(super) const MAY_HAVE_SUCCEEDED: &str = "(d.ended_as IS NULL
+    OR d.id IN (SELECT delivery_id FROM queue WHERE urgent > 0 AND succeeded))";
 
 #[derive(Clone, Debug)]
 pub struct Delivery {
@@ -20,7 +28,7 @@ pub struct Delivery {
     pub next_attempt_at: Option<DateTime<Utc>>,
 }
 
-/// Names a delivery by its own id or by that of one of its attempts. A bare UUID may be either.
+/// Identifies a delivery by its own id or by that of one of its attempts. A bare UUID may be either.
 #[derive(Clone, Copy, Debug)]
 pub struct DeliveryRef {
     pub delivery: Option<DeliveryId>,
@@ -50,16 +58,28 @@ pub async fn find(
     webhook: WebhookId,
     reference: DeliveryRef,
 ) -> Result<Option<Delivery>> {
-    let sql = format!(
-        "{SELECT} WHERE org_id = $1 AND webhook_id = $2
-           AND id = coalesce((SELECT delivery_id FROM attempts WHERE webhook_id = $2 AND id = $4), $3)"
+    let statement = sql!(
+        formatcp!(
+            "{SELECT} WHERE org_id = :org_id AND webhook_id = :webhook_id
+               AND id = coalesce(
+                   (SELECT delivery_id FROM attempts
+                    WHERE webhook_id = :webhook_id AND id = :attempt_id),
+                   :delivery_id)"
+        ),
+        org_id = org,
+        webhook_id = webhook,
+        delivery_id = reference.delivery,
+        attempt_id = reference.attempt,
     );
-    let row = db.optional(&sql, &[&org, &webhook, &reference.delivery, &reference.attempt]).await?;
-    row.as_ref().map(read).transpose()
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
 /// Oldest first.
 pub async fn of_event(db: &impl Db, org: OrgId, event: EventId) -> Result<Vec<Delivery>> {
-    let sql = format!("{SELECT} WHERE org_id = $1 AND event_id = $2 ORDER BY id");
-    db.rows(&sql, &[&org, &event]).await?.iter().map(read).collect()
+    let statement = sql!(
+        formatcp!("{SELECT} WHERE org_id = :org_id AND event_id = :event_id ORDER BY id"),
+        org_id = org,
+        event_id = event,
+    );
+    db.rows(statement).await?.iter().map(read).collect()
 }

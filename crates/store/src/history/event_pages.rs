@@ -1,22 +1,24 @@
-//! Events in numbered pages, with a count.
+//! Lists events with offset pagination, and counts them.
 
 use cablegram_core::id::{EventId, OrgId};
 use chrono::{DateTime, Utc};
 
 use super::events::{self, COLUMNS, Event};
-use crate::{Db, Param, Result};
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::{Statement, dynamic_sql};
 
 const MATCHING: &str = "FROM events e
-    WHERE e.org_id = $1
-      AND ($2 IS NULL OR e.event_type = $2)
-      AND ($3 IS NULL OR e.resource_type = $3)
-      AND ($4 IS NULL OR e.resource_id = $4)
-      AND ($5 IS NULL OR e.id >= $5)
-      AND ($6 IS NULL OR e.id < $6)
-    ORDER BY e.id DESC LIMIT $7 OFFSET $8";
+    WHERE e.org_id = :org_id
+      AND (:event_type IS NULL OR e.event_type = :event_type)
+      AND (:resource_type IS NULL OR e.resource_type = :resource_type)
+      AND (:resource_id IS NULL OR e.resource_id = :resource_id)
+      AND (:from_id IS NULL OR e.id >= :from_id)
+      AND (:before_id IS NULL OR e.id < :before_id)
+    ORDER BY e.id DESC LIMIT :limit OFFSET :offset";
 
-/// What is left out matches all. The times are those at which events were accepted.
-pub struct Criteria {
+/// `None` matches everything. The times are those at which events were accepted.
+pub struct EventCriteria {
     pub event_type: Option<String>,
     pub resource_type: Option<String>,
     pub resource_id: Option<String>,
@@ -28,32 +30,37 @@ pub struct Criteria {
 pub async fn page(
     db: &impl Db,
     org: OrgId,
-    criteria: &Criteria,
+    criteria: &EventCriteria,
     limit: i64,
     offset: i64,
 ) -> Result<Vec<Event>> {
-    let sql = format!("SELECT {COLUMNS} {MATCHING}");
-    run(db, &sql, org, criteria, limit, offset).await?.iter().map(events::read).collect()
+    let statement = bind(&format!("SELECT {COLUMNS} {MATCHING}"), org, criteria, limit, offset)?;
+    db.rows(statement).await?.iter().map(events::read).collect()
 }
 
-/// Stops counting at `most`.
-pub async fn count(db: &impl Db, org: OrgId, criteria: &Criteria, most: i64) -> Result<i64> {
-    let sql = format!("SELECT count(*) FROM (SELECT {MATCHING}) counted");
-    let rows = run(db, &sql, org, criteria, most, 0).await?;
-    Ok(rows.first().map_or(Ok(0), |row| row.try_get(0))?)
+/// Stops counting at `max`.
+pub async fn count(db: &impl Db, org: OrgId, criteria: &EventCriteria, max: i64) -> Result<i64> {
+    let text = format!("SELECT count(*) AS count FROM (SELECT {MATCHING}) counted");
+    Ok(db.one(bind(&text, org, criteria, max, 0)?).await?.try_get("count")?)
 }
 
-async fn run(
-    db: &impl Db,
-    sql: &str,
+/// Binds the placeholders of [`MATCHING`].
+fn bind<'a>(
+    text: &str,
     org: OrgId,
-    criteria: &Criteria,
+    criteria: &'a EventCriteria,
     limit: i64,
     offset: i64,
-) -> Result<Vec<tokio_postgres::Row>> {
-    let Criteria { event_type, resource_type, resource_id, from, before } = criteria;
-    let (from, before) = (from.map(EventId::first_at), before.map(EventId::first_at));
-    let params: [&dyn Param; 8] =
-        [&org, event_type, resource_type, resource_id, &from, &before, &limit, &offset];
-    db.rows(sql, &params).await
+) -> Result<Statement<'a>> {
+    dynamic_sql!(
+        text,
+        org_id = org,
+        event_type = &criteria.event_type,
+        resource_type = &criteria.resource_type,
+        resource_id = &criteria.resource_id,
+        from_id = criteria.from.map(EventId::first_at),
+        before_id = criteria.before.map(EventId::first_at),
+        limit = limit,
+        offset = offset,
+    )
 }

@@ -1,18 +1,24 @@
-//! Finding and searching events.
+//! Finds events, and searches them with keyset pagination.
+
+use std::collections::HashMap;
 
 use cablegram_core::id::{EventId, OrgId, WebhookId};
 use cablegram_core::status::DeliveryStatus;
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
-use crate::{Db, Result};
+use super::deliveries::MAY_HAVE_SUCCEEDED;
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::{dynamic_sql, sql};
 
 pub(super) const COLUMNS: &str =
     "e.id, e.event_type, e.occurred_at, e.deliver_at, e.target_webhook_id,
                        e.is_test, e.resource_type, e.resource_id";
 
-/// An event, less its data.
+/// An event, without its data.
 #[derive(Clone, Debug)]
 pub struct Event {
     pub id: EventId,
@@ -25,8 +31,13 @@ pub struct Event {
     pub resource_id: Option<String>,
 }
 
+pub struct EventWithData {
+    pub event: Event,
+    pub data: Vec<u8>,
+}
+
 /// What to look for. The bounds are on the time in an id: see [`search`].
-pub struct Search<'a> {
+pub struct EventSearch<'a> {
     pub event_type: Option<&'a str>,
     pub webhook: Option<WebhookId>,
     pub status: Option<DeliveryStatus>,
@@ -34,9 +45,9 @@ pub struct Search<'a> {
     pub before: Uuid,
 }
 
-pub struct Found {
+pub struct SearchHit {
     pub event: Event,
-    /// The `before` with which the search goes on from here.
+    /// The cursor for the events after this one, to pass as `before`.
     pub position: Uuid,
 }
 
@@ -53,58 +64,104 @@ pub(super) fn read(row: &Row) -> Result<Event> {
     })
 }
 
-/// The event and its data.
-pub async fn find(db: &impl Db, org: OrgId, id: EventId) -> Result<Option<(Event, Vec<u8>)>> {
-    let sql = format!("SELECT {COLUMNS}, e.data FROM events e WHERE e.org_id = $1 AND e.id = $2");
-    let row = db.optional(&sql, &[&org, &id]).await?;
-    row.map(|row| Ok((read(&row)?, row.try_get("data")?))).transpose()
+pub async fn find(db: &impl Db, org: OrgId, id: EventId) -> Result<Option<EventWithData>> {
+    let statement = sql!(
+        formatcp!("SELECT {COLUMNS}, e.data FROM events e WHERE e.org_id = :org_id AND e.id = :id"),
+        org_id = org,
+        id = id,
+    );
+    let row = db.optional(statement).await?;
+    row.map(|row| Ok(EventWithData { event: read(&row)?, data: row.try_get("data")? })).transpose()
 }
 
-/// Newest first. A search by webhook or status walks the indexes of deliveries, so it goes by when
-/// the delivery was made. That is when the event was accepted, unless a recovery made it.
+pub async fn find_without_data(db: &impl Db, org: OrgId, id: EventId) -> Result<Option<Event>> {
+    let statement = sql!(
+        formatcp!("SELECT {COLUMNS} FROM events e WHERE e.org_id = :org_id AND e.id = :id"),
+        org_id = org,
+        id = id,
+    );
+    db.optional(statement).await?.as_ref().map(read).transpose()
+}
+
+pub async fn data_of(
+    db: &impl Db,
+    org: OrgId,
+    ids: &[EventId],
+) -> Result<HashMap<EventId, Vec<u8>>> {
+    let statement = sql!(
+        "SELECT id, data FROM events WHERE org_id = :org_id AND id = ANY (:ids)",
+        org_id = org,
+        ids = ids,
+    );
+    let read = |row: Row| Ok((row.try_get("id")?, row.try_get("data")?));
+    db.rows(statement).await?.into_iter().map(read).collect()
+}
+
+/// Newest first. A search by webhook or status scans the indexes of deliveries, so it sorts by when
+/// the delivery was created. That is when the event was accepted, unless a recovery created it.
 pub async fn search(
     db: &impl Db,
     org: OrgId,
-    search: &Search<'_>,
+    search: &EventSearch<'_>,
     limit: i64,
-) -> Result<Vec<Found>> {
-    let Search { event_type, webhook, status, from, before } = search;
-    let sql = match (webhook, status) {
-        (None, None) => format!(
-            "SELECT {COLUMNS}, e.id AS position FROM events e
-             WHERE e.org_id = $1 AND e.id >= $2 AND e.id < $3 AND ($4 IS NULL OR e.event_type = $4)
-             ORDER BY e.id DESC LIMIT $7"
+) -> Result<Vec<SearchHit>> {
+    let statement = match (search.webhook, search.status) {
+        (None, None) => sql!(
+            formatcp!(
+                "SELECT {COLUMNS}, e.id AS position FROM events e
+                 WHERE e.org_id = :org_id AND e.id >= :from AND e.id < :before
+                   AND (:event_type IS NULL OR e.event_type = :event_type)
+                 ORDER BY e.id DESC LIMIT :limit"
+            ),
+            org_id = org,
+            from = search.from,
+            before = search.before,
+            event_type = search.event_type,
+            limit = limit,
         ),
-        _ => by_delivery(*status),
+        _ => dynamic_sql!(
+            &search_by_delivery(search.status),
+            org_id = org,
+            from = search.from,
+            before = search.before,
+            event_type = search.event_type,
+            webhook_id = search.webhook,
+            status = search.status,
+            limit = limit,
+        )?,
     };
-    let rows = db.rows(&sql, &[&org, from, before, event_type, webhook, status, &limit]).await?;
+    let rows = db.rows(statement).await?;
     rows.iter()
-        .map(|row| Ok(Found { event: read(row)?, position: row.try_get("position")? }))
+        .map(|row| Ok(SearchHit { event: read(row)?, position: row.try_get("position")? }))
         .collect()
 }
 
-fn by_delivery(status: Option<DeliveryStatus>) -> String {
+fn search_by_delivery(status: Option<DeliveryStatus>) -> String {
     // A status is computed, so a rare one is first narrowed down by something that is indexed.
-    let narrowing = match status {
-        None | Some(DeliveryStatus::Succeeded) => "true",
+    let indexed_condition = match status {
+        None => "true",
+        Some(DeliveryStatus::Succeeded) => MAY_HAVE_SUCCEEDED,
         Some(status) if status.is_open() => {
-            "d.id IN (SELECT delivery_id FROM queue WHERE org_id = $1)"
+            // The queue is indexed by webhook, not by org.
+            "d.id IN (SELECT delivery_id FROM queue
+                      WHERE webhook_id = ANY (ARRAY(SELECT id FROM webhooks WHERE org_id = :org_id))
+                        AND org_id = :org_id)"
         }
-        Some(_) => "d.ended_as = $6",
+        Some(_) => "d.ended_as = :status",
     };
     // An event with several deliveries that match is listed at the last of them. Without `coalesce`
     // the planner expects too few matches to fill a page, and reads and sorts every candidate.
     format!(
         "SELECT {COLUMNS}, d.id AS position
-         FROM delivery_states d JOIN events e ON e.org_id = $1 AND e.id = d.event_id
-         WHERE d.org_id = $1 AND d.id >= $2 AND d.id < $3 AND {narrowing}
-           AND ($4 IS NULL OR e.event_type = $4)
-           AND ($5 IS NULL OR d.webhook_id = $5)
-           AND ($6 IS NULL OR coalesce(d.status = $6, false))
-           AND ($5 IS NOT NULL OR coalesce((
+         FROM delivery_states d JOIN events e ON e.org_id = :org_id AND e.id = d.event_id
+         WHERE d.org_id = :org_id AND d.id >= :from AND d.id < :before AND {indexed_condition}
+           AND (:event_type IS NULL OR e.event_type = :event_type)
+           AND (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
+           AND (:status IS NULL OR coalesce(d.status = :status, false))
+           AND (:webhook_id IS NOT NULL OR coalesce((
                    SELECT false FROM delivery_states later
-                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = $6
+                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = :status
                    LIMIT 1), true))
-         ORDER BY d.id DESC LIMIT $7"
+         ORDER BY d.id DESC LIMIT :limit"
     )
 }

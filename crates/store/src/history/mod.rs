@@ -1,4 +1,4 @@
-//! Reading what has happened: events, their deliveries, and the attempts at those.
+//! Reads the history: events, deliveries and attempts.
 
 pub mod activity;
 pub mod attempts;
@@ -6,3 +6,4 @@ pub mod deliveries;
 pub mod event_pages;
 pub mod events;
 pub mod summaries;
+pub mod windows;

@@ -1,7 +1,12 @@
-//! A webhook as it is written and read.
+//! A webhook's request and response bodies.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 
+use cablegram_application::App;
+use cablegram_application::error::AppResult;
+use cablegram_application::use_cases::webhooks::gateway::{masked_oauth2, masked_tls};
+use cablegram_application::use_cases::webhooks::{WebhookChanges, masked_headers};
 use cablegram_core::id::WebhookId;
 use cablegram_core::status::{AttemptStatus, DisabledReason, LaneState};
 use cablegram_store::webhooks;
@@ -11,14 +16,12 @@ use serde_json::value::RawValue;
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::actions::webhooks::{WebhookChanges, masked_headers};
-use crate::app::App;
-use crate::error::ApiResult;
-use crate::http::Epoch;
+use super::gateway::{OAuth2, Tls};
+use crate::http::{Epoch, JsonObject, nullable};
 use crate::native::raw_json::raw_json;
 use crate::openapi::schemas;
 
-/// A field that is absent or null stays as it is.
+/// A field that is absent stays as it is. So does one that is null, except `oauth2` and `tls`.
 #[derive(Deserialize, ToSchema)]
 #[schema(examples(json!({"events": ["Invoice.*"], "enabled": true})))]
 pub struct WebhookFields {
@@ -40,6 +43,14 @@ pub struct WebhookFields {
     filter: Option<Box<RawValue>>,
     /// Sent with each request, and encrypted at rest. `{}` clears them.
     headers: Option<BTreeMap<String, String>>,
+    /// Replaced as a whole, and encrypted at rest. Null removes it.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<OAuth2>)]
+    oauth2: Option<Option<JsonObject<OAuth2>>>,
+    /// Replaced as a whole, and encrypted at rest. Null removes it.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<Tls>)]
+    tls: Option<Option<JsonObject<Tls>>>,
     /// Sends one event at a time, in the order committed.
     ordered: Option<bool>,
     /// The most requests a second. 0 is no limit.
@@ -82,8 +93,10 @@ impl From<WebhookFields> for WebhookChanges {
             enabled: fields.enabled,
             filter: fields.filter.map(|filter| filter.get().to_owned()),
             headers: fields.headers,
+            oauth2: fields.oauth2.map(|given| given?.0.into_change()),
+            tls: fields.tls.map(|given| Some(given?.0.into())),
             ordered: fields.ordered,
-            rate_limit: fields.rate_limit,
+            rate_limit: fields.rate_limit.map(NonZeroU32::new),
             ..Self::default()
         }
     }
@@ -106,7 +119,7 @@ pub struct Webhook {
     disabled_reason: Option<DisabledReason>,
     created_at: Epoch,
     updated_at: Epoch,
-    /// Of the latest attempt.
+    /// The status of the latest attempt.
     #[schema(value_type = Option<schemas::AttemptStatus>, required, example = "delivered")]
     last_delivery_status: Option<AttemptStatus>,
     /// The share of attempts that got any response, an error status included.
@@ -127,6 +140,10 @@ pub struct Webhook {
     /// Their values are masked.
     #[schema(example = json!({"Authorization": "********"}))]
     headers: BTreeMap<String, String>,
+    #[schema(required)]
+    oauth2: Option<OAuth2>,
+    #[schema(required)]
+    tls: Option<Tls>,
     ordered: bool,
     /// Requests a second. 0 is no limit.
     rate_limit: i32,
@@ -134,13 +151,15 @@ pub struct Webhook {
 }
 
 impl Webhook {
-    pub fn new(app: &App, webhook: webhooks::Webhook) -> ApiResult<Self> {
+    pub fn new(app: &App, webhook: webhooks::Webhook) -> AppResult<Self> {
         let headers = masked_headers(app, &webhook);
+        let oauth2 = masked_oauth2(app, &webhook).map(Into::into);
+        let tls = masked_tls(app, &webhook).map(Into::into);
         let webhooks::Webhook { id, config, health, created_at, updated_at, .. } = webhook;
         Ok(Self {
             id,
-            pull: config.url.is_none(),
-            url: config.url,
+            pull: config.destination.is_pull(),
+            url: config.destination.url().map(str::to_owned),
             events: config.events,
             description: config.description,
             enabled: config.disabled_reason.is_none(),
@@ -148,21 +167,23 @@ impl Webhook {
             created_at: Epoch(created_at),
             updated_at: Epoch(updated_at),
             last_delivery_status: health.last_status.filter(|_| health.attempt_count > 0),
-            delivery_success_rate: share(health.delivered_count, health.attempt_count),
-            success_rate: share(health.succeeded_count, health.attempt_count),
+            delivery_success_rate: ratio(health.delivered_count, health.rated_count),
+            success_rate: ratio(health.succeeded_count, health.rated_count),
             delivery_count: health.attempt_count,
             state: health.state,
             paused_until: health.paused_until.map(Epoch),
             filter: config.filter.map(raw_json).transpose()?,
             headers,
+            oauth2,
+            tls,
             ordered: config.ordered,
-            rate_limit: config.rate_limit,
+            rate_limit: config.rate_limit.map_or(0, |limit| limit.get().cast_signed()),
         })
     }
 }
 
 /// Rounded to four places.
-fn share(part: i64, whole: i64) -> Option<f64> {
+fn ratio(part: i64, whole: i64) -> Option<f64> {
     (whole > 0).then(|| (part as f64 / whole as f64 * 1e4).round() / 1e4)
 }
 
@@ -171,7 +192,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_share_has_four_places_and_is_null_of_nothing() {
-        assert_eq!([share(55, 56), share(2, 3), share(0, 0)], [Some(0.9821), Some(0.6667), None]);
+    fn a_ratio_has_four_places_and_is_null_without_attempts() {
+        assert_eq!([ratio(55, 56), ratio(2, 3), ratio(0, 0)], [Some(0.9821), Some(0.6667), None]);
     }
 }

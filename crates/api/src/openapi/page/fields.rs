@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Prose, text};
+use super::text::{Prose, text};
 
 pub struct Field {
     pub name: String,
@@ -89,7 +89,7 @@ impl<'a> Schemas<'a> {
         let types: Vec<_> = types.filter(|name| *name != "null").collect();
         let kind = match (resolved.get("items"), resolved.get("enum")) {
             (Some(item), _) => format!("array of {}", self.kind(item)),
-            (_, Some(words)) => each(words).map(text).collect::<Vec<_>>().join(" | "),
+            (_, Some(values)) => each(values).map(text).collect::<Vec<_>>().join(" | "),
             _ if resolved.get("allOf").is_some() => "object".into(),
             _ if types.is_empty() => "any".into(),
             _ => types.join(" or "),

@@ -1,4 +1,4 @@
-//! Reading a JSON Lines file as events, each with a key that makes a rerun safe.
+//! Parses a JSON Lines file into events, each with an idempotency key that makes a rerun safe.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use sha2::{Digest, Sha256};
 
-use crate::failure::Failure;
+use crate::error::CliError;
 
-const MOST_FAULTS_LISTED: usize = 10;
+const MAX_ERRORS_LISTED: usize = 10;
 
 pub struct Line<'a> {
     /// Counted from 1, blank lines included, as an editor does.
@@ -18,7 +18,7 @@ pub struct Line<'a> {
     pub event: Event<'a>,
 }
 
-/// Every value stays as it is spelled in the file; the API judges it.
+/// Values are passed on unchanged, and the API validates them.
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Event<'a> {
@@ -33,20 +33,23 @@ pub struct Event<'a> {
     webhook_id: Option<&'a RawValue>,
 }
 
-/// Reads every line, or lists the bad ones. Given an `event_type`, each line is just an event's data.
+/// Parses every line, or lists the bad ones. With an `event_type`, each line is only an event's
+/// data.
 ///
-/// A line's key comes from its content rather than its position, so mending or adding other lines leaves it the same.
+/// A line's idempotency key is a hash of its content, not its position, so it stays the same when
+/// other lines are edited or added.
 pub fn parse<'a>(
     text: &'a str,
     event_type: Option<&'a str>,
     run: &str,
-) -> Result<Vec<Line<'a>>, Failure> {
+) -> Result<Vec<Line<'a>>, CliError> {
     if text.trim_start().starts_with('[') {
-        return Err(Failure::BadInput(
+        return Err(CliError::BadInput(
             "line 1: this is a JSON array, but each line must be one object; `jq -c '.[]'` converts it".to_owned(),
         ));
     }
-    let (mut lines, mut faults) = (Vec::new(), Vec::new());
+    let mut lines = Vec::new();
+    let mut errors = Vec::new();
     let mut repeats: HashMap<&str, u64> = HashMap::new();
     let line_end = if text.contains('\n') { '\n' } else { '\r' };
     for (number, line) in (1..).zip(text.split(line_end)) {
@@ -59,24 +62,24 @@ pub fn parse<'a>(
                 let repeat = repeats.entry(line).and_modify(|count| *count += 1).or_default();
                 event
                     .idempotency_key
-                    .get_or_insert_with(|| rerun_key(run, event_type, line, *repeat));
+                    .get_or_insert_with(|| idempotency_key(run, event_type, line, *repeat));
                 lines.push(Line { number, bytes: line.len(), event });
             }
-            Err(fault) => faults.push(format!("line {number}: {fault}")),
+            Err(error) => errors.push(format!("line {number}: {error}")),
         }
     }
-    if faults.is_empty() {
+    if errors.is_empty() {
         return Ok(lines);
     }
-    if faults.len() > 1 && serde_json::from_str::<&RawValue>(text).is_ok() {
-        return Err(Failure::BadInput(
+    if errors.len() > 1 && serde_json::from_str::<&RawValue>(text).is_ok() {
+        return Err(CliError::BadInput(
             "this is one JSON value over several lines, but each line must be one object; `jq -c .` converts it".to_owned(),
         ));
     }
-    let unlisted = faults.len().saturating_sub(MOST_FAULTS_LISTED);
-    faults.truncate(MOST_FAULTS_LISTED);
-    faults.extend((unlisted > 0).then(|| format!("and {unlisted} more")));
-    Err(Failure::BadInput(faults.join("\n")))
+    let unlisted = errors.len().saturating_sub(MAX_ERRORS_LISTED);
+    errors.truncate(MAX_ERRORS_LISTED);
+    errors.extend((unlisted > 0).then(|| format!("and {unlisted} more")));
+    Err(CliError::BadInput(errors.join("\n")))
 }
 
 /// White space, the byte-order marks of files joined together, and the end-of-file mark that `copy` leaves.
@@ -110,7 +113,7 @@ fn describe(error: &serde_json::Error) -> String {
     error.to_string().replace(" at line 1 column ", " at column ")
 }
 
-fn rerun_key(run: &str, event_type: Option<&str>, line: &str, repeat: u64) -> String {
+fn idempotency_key(run: &str, event_type: Option<&str>, line: &str, repeat: u64) -> String {
     let digest = Sha256::digest([run, event_type.unwrap_or_default(), line].join("\0"));
     format!("send-{}-{repeat}", hex::encode(digest))
 }
@@ -153,7 +156,7 @@ mod tests {
     }
 
     #[test]
-    fn an_indented_event_gets_one_piece_of_advice() {
+    fn an_indented_event_gets_a_single_error() {
         let advice = parse("{\n  \"a\": 1\n}\n", Some("A"), "f").err().unwrap().to_string();
         assert!(advice.ends_with("`jq -c .` converts it"), "{advice}");
     }

@@ -13,7 +13,7 @@ use serde_json::value::RawValue;
 
 use super::events::Event;
 use crate::client::Client;
-use crate::failure::Failure;
+use crate::error::CliError;
 use crate::input;
 use crate::output::Output;
 
@@ -34,7 +34,7 @@ pub struct Args {
     /// A JSON Lines file, or - for standard input. Rerun within 24 hours, it sends only the lines not yet sent
     #[arg(long, short)]
     file: Option<PathBuf>,
-    /// What a rerun is known by; a new name sends every line again [default: the file's name]
+    /// The name that identifies a rerun; a new name sends every line again [default: the file's name]
     #[arg(long, value_name = "NAME", requires = "file")]
     run: Option<String>,
     /// The file's encoding, such as windows-1252, if it is neither UTF-8 nor UTF-16
@@ -51,19 +51,19 @@ pub struct Args {
 #[derive(clap::Args, Serialize)]
 #[group(conflicts_with = "file")]
 struct Fields {
-    /// Send to this webhook alone, whatever it subscribes to
+    /// Send to this webhook only, whatever it subscribes to
     #[arg(long = "webhook", value_name = "ID")]
     webhook_id: Option<String>,
-    /// Send no sooner than this: a time, or a span from now such as 10m
+    /// Send no sooner than this: a time, or a duration from now, such as 10m
     #[arg(long, value_name = "TIME", value_parser = input::future_time)]
     deliver_at: Option<i64>,
-    /// When it happened: a time, or a span back from now [default: now]
+    /// When it happened: a time, or a duration before now [default: now]
     #[arg(long, value_name = "TIME", value_parser = input::past_time)]
     occurred_at: Option<i64>,
-    /// The kind of thing that it happened to
+    /// The type of the resource that the event is about
     #[arg(long, value_name = "TYPE")]
     resource_type: Option<String>,
-    /// The id of that thing
+    /// The id of that resource
     #[arg(long, value_name = "ID")]
     resource_id: Option<String>,
 }
@@ -87,19 +87,22 @@ pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<
     let lines =
         lines::parse(&text, args.event_type.as_deref(), &run).context("nothing was sent")?;
     let accepted = upload::publish(client, &lines).await?;
-    let sentence = format!(
+    let message = format!(
         "Events: {}. Deliveries: {}. Any that an earlier run sent are counted, but not sent again.",
         accepted.events, accepted.deliveries
     );
     output.done(
-        &sentence,
+        &message,
         &json!({ "events": accepted.events, "deliveries": accepted.deliveries }).to_string(),
     )
 }
 
 async fn send_one(args: &Args, client: &Client, output: Output) -> anyhow::Result<()> {
-    let data = input::json_in(args.data.as_deref().unwrap_or_default(), args.encoding.as_deref())
-        .map_err(|error| Failure::BadInput(format!("the event's data: {error}")))?;
+    let data = input::json_with_encoding(
+        args.data.as_deref().unwrap_or_default(),
+        args.encoding.as_deref(),
+    )
+    .map_err(|error| CliError::BadInput(format!("the event's data: {error}")))?;
     let event =
         OneEvent { event_type: args.event_type.as_deref(), data: &data, fields: &args.fields };
     let mut request = client.request(Method::POST, &["events"]).json(&event);

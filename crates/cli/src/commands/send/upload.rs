@@ -1,4 +1,4 @@
-//! Publishing a file's events in order and in batches, through passing outages.
+//! Publishes a file's events in order and in batches, retrying transient errors.
 
 use std::time::Duration;
 
@@ -6,14 +6,14 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::{Deserialize, Serialize};
 
 use super::lines::{Event, Line};
-use crate::client::{Answer, Client};
-use crate::failure::Failure;
+use crate::client::{Client, ResponseBody};
+use crate::error::CliError;
 
-const BATCH_EVENTS: usize = 500;
-const BATCH_BYTES: usize = 4 << 20;
-/// The waits before each further try, when the API does not name one.
-const BACK_OFF_SECONDS: [u64; 4] = [1, 2, 4, 8];
-const LONGEST_WAIT: Duration = Duration::from_secs(60);
+const MAX_BATCH_EVENTS: usize = 500;
+const MAX_BATCH_BYTES: usize = 4 << 20;
+/// The delay before each retry, unless `Retry-After` asks for longer.
+const BACKOFF_SECONDS: [u64; 4] = [1, 2, 4, 8];
+const MAX_BACKOFF: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub struct Accepted {
@@ -44,25 +44,31 @@ pub async fn publish(client: &Client, lines: &[Line<'_>]) -> anyhow::Result<Acce
         )?)
         .with_finish(ProgressFinish::AndClear);
     let mut accepted = Accepted::default();
-    let mut most = BATCH_EVENTS;
+    let mut max_events = MAX_BATCH_EVENTS;
     while let Some(first) = lines.get(accepted.events) {
-        let batch = next_batch(&lines[accepted.events..], most);
+        let batch = next_batch(&lines[accepted.events..], max_events);
         match post(client, batch, &progress).await {
-            Ok(answer) => {
-                accepted.deliveries +=
-                    answer.parse::<Receipts>()?.data.iter().map(|r| r.delivery_count).sum::<u64>();
+            Ok(response) => {
+                accepted.deliveries += response
+                    .parse::<Receipts>()?
+                    .data
+                    .iter()
+                    .map(|r| r.delivery_count)
+                    .sum::<u64>();
                 accepted.events += batch.len();
                 progress.set_position(accepted.events as u64);
             }
-            // A batch is all or none, so halving it closes in on the line at fault. It also gets past a proxy's size limit.
-            Err(failure) if failure.is_bad_input() && batch.len() > 1 => most = batch.len() / 2,
-            Err(failure) => {
-                let (sent, number) = (accepted.events, first.number);
+            // A batch is atomic, so halving it bisects to the bad line. It also gets under a
+            // proxy's size limit.
+            Err(error) if error.is_bad_input() && batch.len() > 1 => max_events = batch.len() / 2,
+            Err(error) => {
+                let sent = accepted.events;
+                let number = first.number;
                 let advice = format!(
                     "stopped with {sent} of {} events sent; a rerun sends only the rest",
                     lines.len()
                 );
-                return Err(anyhow::Error::new(about_one_line(failure))
+                return Err(anyhow::Error::new(without_batch_index(error))
                     .context(format!("{advice}\nline {number}")));
             }
         }
@@ -70,20 +76,20 @@ pub async fn publish(client: &Client, lines: &[Line<'_>]) -> anyhow::Result<Acce
     Ok(accepted)
 }
 
-/// The API names a place in its batch, where the user needs only the line's number.
-fn about_one_line(mut failure: Failure) -> Failure {
-    if let Failure::Refused { message, .. } = &mut failure {
+/// Removes the index in the batch from the API's message: the user needs only the line number.
+fn without_batch_index(mut error: CliError) -> CliError {
+    if let CliError::Api { message, .. } = &mut error {
         *message = message.replace(" (at events[0])", "").replacen("events.0.", "", 1);
     }
-    failure
+    error
 }
 
 /// At least one line, and as many more as fit.
-fn next_batch<'a, 'b>(lines: &'a [Line<'b>], most: usize) -> &'a [Line<'b>] {
+fn next_batch<'a, 'b>(lines: &'a [Line<'b>], max_events: usize) -> &'a [Line<'b>] {
     let mut bytes = 0;
-    let fitting = lines.iter().take(most).take_while(|line| {
+    let fitting = lines.iter().take(max_events).take_while(|line| {
         bytes += line.bytes;
-        bytes <= BATCH_BYTES
+        bytes <= MAX_BATCH_BYTES
     });
     &lines[..fitting.count().max(1)]
 }
@@ -93,18 +99,18 @@ async fn post(
     client: &Client,
     lines: &[Line<'_>],
     progress: &ProgressBar,
-) -> Result<Answer, Failure> {
+) -> Result<ResponseBody, CliError> {
     let batch = Batch { events: lines.iter().map(|line| &line.event).collect() };
-    let mut back_off = BACK_OFF_SECONDS.into_iter().map(Duration::from_secs);
+    let mut backoff = BACKOFF_SECONDS.into_iter().map(Duration::from_secs);
     loop {
         let result = client.post(&["events", "batch"], &batch).await;
-        let wait = match (&result, back_off.next()) {
+        let wait = match (&result, backoff.next()) {
             // An API that has never answered is more likely a wrong address than an outage.
-            (Err(Failure::Unreachable { .. }), _) if progress.position() == 0 => return result,
-            (Err(Failure::Refused { retry_after: Some(asked), .. }), Some(wait)) => {
-                wait.max(*asked).min(LONGEST_WAIT)
+            (Err(CliError::Unreachable { .. }), _) if progress.position() == 0 => return result,
+            (Err(CliError::Api { retry_after: Some(requested), .. }), Some(wait)) => {
+                wait.max(*requested).min(MAX_BACKOFF)
             }
-            (Err(failure), Some(wait)) if failure.is_passing() => wait,
+            (Err(error), Some(wait)) if error.is_transient() => wait,
             _ => return result,
         };
         progress.set_message("(waiting for the API)");

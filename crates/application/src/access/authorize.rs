@@ -1,0 +1,125 @@
+//! The checks on every API request, in order: key, IP allowlist, rate limit, scope and org.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use cablegram_core::scope::Scope;
+
+use super::api_key::{KeyHash, PlaintextKey};
+use super::caller::{Caller, Operator, Principal, Via};
+use super::key_cache::{KeyCache, KeyWithOrg};
+use super::rate_limit::{RateLimitStatus, RateLimiter};
+use crate::error::{AppResult, ErrorCode};
+
+/// Who may call a route. Each case names the type of caller that its handler gets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    /// Anyone.
+    Public,
+    /// Any valid key: a [`Principal`].
+    AnyKey,
+    /// A key with the scope, or the operator naming an org: a [`Caller`].
+    Org(Scope),
+    /// The same, but the org is named by `{org_id}` in the path: a [`Caller`].
+    OrgInPath(Scope),
+    /// The same, but the operator need not name an org: a [`Principal`].
+    OrgOrOperator(Scope),
+    /// Only the operator: an [`Operator`].
+    Operator,
+}
+
+impl Access {
+    pub fn scope(self) -> Option<Scope> {
+        match self {
+            Self::Org(scope) | Self::OrgInPath(scope) | Self::OrgOrOperator(scope) => Some(scope),
+            Self::Public | Self::AnyKey | Self::Operator => None,
+        }
+    }
+}
+
+/// What a request says about who sent it.
+pub struct Credentials<'a> {
+    pub key: &'a [u8],
+    /// The id or `external_id` of the org to act for.
+    pub org: Option<&'a str>,
+    pub address: Option<IpAddr>,
+}
+
+pub struct Decision {
+    pub principal: AppResult<Principal>,
+    /// Present if the request was counted against a rate limit, even if it was then denied.
+    pub rate_limit: Option<RateLimitStatus>,
+}
+
+/// Decides whether `credentials` satisfy `access`. Without a `rate_limiter` nothing is counted.
+pub async fn authorize(
+    keys: &KeyCache,
+    rate_limiter: Option<&RateLimiter>,
+    access: Access,
+    credentials: &Credentials<'_>,
+) -> Decision {
+    let hash = KeyHash::of(credentials.key);
+    if keys.is_operator(hash) {
+        let principal = authorize_operator(keys, access, credentials).await;
+        return Decision { principal, rate_limit: None };
+    }
+    let (caller, key) = match authenticate_org_key(keys, hash, credentials).await {
+        Ok(authenticated) => authenticated,
+        Err(error) => return Decision { principal: Err(error), rate_limit: None },
+    };
+    let rate_limit = rate_limiter.map(|limiter| limiter.acquire(caller.org));
+    let within_limit = rate_limit.as_ref().map_or(Ok(()), RateLimitStatus::check);
+    let principal =
+        within_limit.and_then(|()| authorize_org_key(caller, &key, access, credentials.org));
+    Decision { principal, rate_limit }
+}
+
+/// No org's allowlist, suspension or rate limit applies to the operator.
+async fn authorize_operator(
+    keys: &KeyCache,
+    access: Access,
+    credentials: &Credentials<'_>,
+) -> AppResult<Principal> {
+    let operator = Operator { via: Via::Api, address: credentials.address };
+    match (access, credentials.org) {
+        (Access::Operator, _) => Ok(Principal::Operator(operator)),
+        (_, Some(name)) => Ok(Principal::Org(operator.acting_for(keys.resolve_org(name).await?))),
+        (Access::Org(_) | Access::OrgInPath(_), None) => Err(ErrorCode::OrgRequired.into()),
+        (_, None) => Ok(Principal::Operator(operator)),
+    }
+}
+
+async fn authenticate_org_key(
+    keys: &KeyCache,
+    hash: KeyHash,
+    credentials: &Credentials<'_>,
+) -> AppResult<(Caller, Arc<KeyWithOrg>)> {
+    if !PlaintextKey::is_well_formed(credentials.key) {
+        return Err(ErrorCode::InvalidApiKey.into());
+    }
+    let key = keys.find(hash).await?;
+    let caller = key.caller(Via::Api, credentials.address)?;
+    key.check_address(credentials.address)?;
+    Ok((caller, key))
+}
+
+fn authorize_org_key(
+    caller: Caller,
+    key: &KeyWithOrg,
+    access: Access,
+    named_org: Option<&str>,
+) -> AppResult<Principal> {
+    if access == Access::Operator {
+        return Err(ErrorCode::OperatorRequired.into());
+    }
+    if let Some(scope) = access.scope() {
+        caller.require(scope)?;
+    }
+    let is_own =
+        |name: &str| name.parse() == Ok(caller.org) || key.org.external_id.as_deref() == Some(name);
+    match named_org {
+        // Falling back to the key's own org would send one customer's data to another.
+        Some(name) if !is_own(name) => Err(ErrorCode::OrgNotFound.into()),
+        _ => Ok(Principal::Org(caller)),
+    }
+}

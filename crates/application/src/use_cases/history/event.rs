@@ -1,0 +1,84 @@
+//! One event, whose deliveries' attempts are read a few at a time.
+
+use std::collections::VecDeque;
+
+use cablegram_core::id::{EventId, OrgId};
+use cablegram_core::scope::Scope;
+use cablegram_store::Store;
+use cablegram_store::history::attempts::{self, Attempt};
+use cablegram_store::history::deliveries::{self, Delivery};
+use cablegram_store::history::events::{self, Event, EventWithData};
+
+use crate::access::Caller;
+use crate::app::App;
+use crate::error::{AppResult, ErrorCode};
+use crate::fairness::{MemoryBudget, Permit};
+
+/// One statement reads this many attempts, or else one delivery's.
+const ATTEMPTS_PER_READ: i32 = 250;
+
+pub struct EventDetails {
+    pub event: Event,
+    pub data: Vec<u8>,
+    pub deliveries: EventDeliveries,
+}
+
+/// Oldest first.
+pub struct EventDeliveries {
+    store: Store,
+    org: OrgId,
+    unread: VecDeque<Delivery>,
+    read: VecDeque<(Delivery, Vec<Attempt>)>,
+    _memory: Permit,
+}
+
+pub async fn get_event_details(app: &App, caller: &Caller, id: EventId) -> AppResult<EventDetails> {
+    caller.require(Scope::WebhooksRead)?;
+    let (org, store) = (caller.org, app.db.share_of(caller.org));
+    let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
+    let found = events::find(&store, org, id).await?;
+    let EventWithData { event, data } = found.ok_or(ErrorCode::EventNotFound)?;
+    let unread = deliveries::of_event(&store, org, id).await?.into();
+    let deliveries = EventDeliveries { store, org, unread, read: VecDeque::new(), _memory };
+    Ok(EventDetails { event, data, deliveries })
+}
+
+/// The event without its data or deliveries.
+pub async fn get_event_metadata(app: &App, caller: &Caller, id: EventId) -> AppResult<Event> {
+    caller.require(Scope::WebhooksRead)?;
+    let found = events::find_without_data(&app.db.share_of(caller.org), caller.org, id).await?;
+    Ok(found.ok_or(ErrorCode::EventNotFound)?)
+}
+
+impl EventDeliveries {
+    pub fn is_empty(&self) -> bool {
+        self.unread.is_empty() && self.read.is_empty()
+    }
+
+    /// A delivery, with its attempts from first to last.
+    pub async fn next(&mut self) -> AppResult<Option<(Delivery, Vec<Attempt>)>> {
+        if self.read.is_empty() && !self.unread.is_empty() {
+            self.read_more().await?;
+        }
+        Ok(self.read.pop_front())
+    }
+
+    async fn read_more(&mut self) -> AppResult<()> {
+        let mut count = 0;
+        let fitting = self.unread.iter().take_while(|delivery| {
+            count += delivery.attempt_count.max(1);
+            count <= ATTEMPTS_PER_READ
+        });
+        let batch: Vec<_> = self.unread.drain(..fitting.count().max(1)).collect();
+        let ids: Vec<_> = batch.iter().map(|delivery| delivery.id).collect();
+        let mut attempts = attempts::of_deliveries(&self.store, self.org, &ids).await?;
+        self.read.extend(batch.into_iter().map(|delivery| {
+            let mut own: Vec<_> =
+                attempts.extract_if(.., |it| it.delivery_id == delivery.id).collect();
+            // An attempt recorded between the two queries would contradict the delivery's status.
+            own.retain(|attempt| attempt.number <= delivery.attempt_count);
+            (delivery, own)
+        }));
+        Ok(())
+    }
+}

@@ -1,0 +1,152 @@
+//! Searching events and deliveries.
+
+use std::ops::Range;
+
+use cablegram_core::id::{DeliveryId, EventId, WebhookId};
+use cablegram_core::scope::Scope;
+use cablegram_core::status::DeliveryStatus;
+use cablegram_store::Store;
+use cablegram_store::history::event_pages::{self, EventCriteria};
+use cablegram_store::history::events::{self, Event, EventSearch};
+use cablegram_store::history::summaries::{self, DeliveryFilter, DeliverySummary};
+use cablegram_store::history::windows::Candidates;
+use cablegram_store::webhooks::DeliveryMode;
+use chrono::{DateTime, TimeDelta, Utc};
+use uuid::Uuid;
+
+use super::windows::{Found, search_in_windows};
+use crate::access::Caller;
+use crate::app::App;
+use crate::error::{AppResult, ErrorCode};
+use crate::use_cases::pagination::{Page, PageRequest};
+use crate::use_cases::webhooks;
+
+/// Counting further would make a page slower as history grows.
+const MAX_COUNTED: i64 = 10_000;
+
+pub struct EventPage {
+    pub events: Vec<Event>,
+    /// How many events match, counted up to 10,000.
+    pub total: i64,
+}
+
+#[derive(Default)]
+pub struct EventFilter {
+    pub event_type: Option<String>,
+    pub webhook: Option<WebhookId>,
+    /// Matches events with a delivery in this status.
+    pub status: Option<DeliveryStatus>,
+    pub since: Option<DateTime<Utc>>,
+    /// Inclusive, to the end of that second.
+    pub until: Option<DateTime<Utc>>,
+}
+
+impl EventFilter {
+    /// `None` if an index, or the queue, leads straight to the matches.
+    fn candidates(&self) -> Option<Candidates> {
+        match (self.status, self.webhook) {
+            (Some(DeliveryStatus::Succeeded), webhook) => {
+                Some(webhook.map_or(Candidates::All, Candidates::OfWebhook))
+            }
+            (Some(status), _) if status.is_open() => None,
+            (Some(ending), webhook) => (webhook.is_some() || self.event_type.is_some())
+                .then_some(Candidates::EndedAs(ending)),
+            (None, webhook) => self.event_type.as_ref().and(webhook).map(Candidates::OfWebhook),
+        }
+    }
+}
+
+/// `None` if an index, or the queue, leads straight to the matches.
+fn candidates(filter: &DeliveryFilter) -> Option<Candidates> {
+    let scans = match filter.statuses.as_slice() {
+        _ if filter.id.is_some() || filter.event.is_some() => false,
+        [] => filter.subscriber.is_some(),
+        [DeliveryStatus::Succeeded] => filter.mode != Some(DeliveryMode::Pull),
+        _ => false,
+    };
+    scans.then(|| {
+        filter.webhook.or(filter.subscriber).map_or(Candidates::All, Candidates::OfWebhook)
+    })
+}
+
+/// Newest first.
+pub async fn search_events(
+    app: &App,
+    caller: &Caller,
+    filter: &EventFilter,
+    page: &PageRequest,
+) -> AppResult<Page<Event>> {
+    caller.require(Scope::WebhooksRead)?;
+    if let Some(webhook) = filter.webhook {
+        webhooks::get_including_archived(app, caller, webhook).await?;
+    }
+    let first_at = |time| EventId::first_at(time).uuid();
+    let end = filter.until.map_or(Uuid::max(), |until| first_at(until + TimeDelta::seconds(1)));
+    let before = page.position()?.map_or(end, |position: Uuid| Ord::min(position, end));
+    let ids = filter.since.map_or(Uuid::nil(), first_at)..before;
+    let search = async |store: &Store, ids: Range<Uuid>, limit| {
+        let search = EventSearch {
+            event_type: filter.event_type.as_deref(),
+            webhook: filter.webhook,
+            status: filter.status,
+            from: ids.start,
+            before: ids.end,
+        };
+        events::search(store, caller.org, &search, limit).await
+    };
+    let Found { rows, stopped_at } =
+        search_in_windows(app, caller.org, filter.candidates(), ids, page.rows_to_fetch(), search)
+            .await?;
+    let Page { items, next_cursor } =
+        page.paginate(rows, |hit| hit.position).or_resume_at(stopped_at);
+    Ok(Page { items: items.into_iter().map(|hit| hit.event).collect(), next_cursor })
+}
+
+/// Newest first.
+pub async fn list_deliveries(
+    app: &App,
+    caller: &Caller,
+    filter: &DeliveryFilter,
+    page: &PageRequest,
+) -> AppResult<Page<DeliverySummary>> {
+    caller.require(Scope::WebhooksRead)?;
+    let ids = Uuid::nil()..page.position()?.map_or(Uuid::max(), DeliveryId::uuid);
+    let search = async |store: &Store, ids: Range<Uuid>, limit| {
+        let filter =
+            DeliveryFilter { from: Some(DeliveryId::from_uuid(ids.start)), ..filter.clone() };
+        summaries::list(store, caller.org, &filter, Some(DeliveryId::from_uuid(ids.end)), limit)
+            .await
+    };
+    let Found { rows, stopped_at } =
+        search_in_windows(app, caller.org, candidates(filter), ids, page.rows_to_fetch(), search)
+            .await?;
+    let page = page.paginate(rows, |summary| summary.delivery.id);
+    Ok(page.or_resume_at(stopped_at.map(DeliveryId::from_uuid)))
+}
+
+pub async fn get_delivery(
+    app: &App,
+    caller: &Caller,
+    id: DeliveryId,
+) -> AppResult<DeliverySummary> {
+    let filter = DeliveryFilter { id: Some(id), ..DeliveryFilter::default() };
+    let mut page = list_deliveries(app, caller, &filter, &PageRequest::default()).await?;
+    Ok(page.items.pop().ok_or(ErrorCode::DeliveryNotFound)?)
+}
+
+/// Newest first, with offset pagination.
+pub async fn events_by_offset(
+    app: &App,
+    caller: &Caller,
+    criteria: &EventCriteria,
+    limit: i64,
+    offset: i64,
+) -> AppResult<EventPage> {
+    caller.require(Scope::WebhooksRead)?;
+    let events =
+        event_pages::page(&app.db.share_of(caller.org), caller.org, criteria, limit, offset)
+            .await?;
+    let total =
+        event_pages::count(&app.db.share_of(caller.org), caller.org, criteria, MAX_COUNTED).await?;
+    Ok(EventPage { events, total })
+}

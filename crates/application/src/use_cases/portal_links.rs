@@ -1,0 +1,169 @@
+//! Issuing and checking the tokens that give access to the portal.
+
+use std::net::IpAddr;
+
+use cablegram_core::scope::Scope;
+use cablegram_store::orgs::{self, Org};
+use cablegram_store::portal_links::{self, PortalLink};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
+use secrecy::{ExposeSecret, SecretString};
+use serde_json::json;
+
+use super::audit::{self, AuditAction};
+use crate::access::{Actor, Caller, KeyHash, Operator, Via};
+use crate::app::App;
+use crate::error::{AppError, AppResult, ErrorCode};
+use crate::fairness::Owner;
+
+const TOKEN_BYTES: usize = 24;
+const DEFAULT_LIFETIME: TimeDelta = TimeDelta::hours(1);
+const MAX_LIFETIME: TimeDelta = TimeDelta::days(30);
+const OPERATOR_SESSION_LIFETIME: TimeDelta = TimeDelta::hours(8);
+
+/// The secret in a portal link, which then becomes the session cookie.
+pub struct PortalToken(SecretString);
+
+impl PortalToken {
+    fn generate() -> Self {
+        Self(hex::encode(rand::random::<[u8; TOKEN_BYTES]>()).into())
+    }
+
+    pub fn parse(text: &str) -> AppResult<Self> {
+        let is_well_formed = hex::decode(text).is_ok_and(|bytes| bytes.len() == TOKEN_BYTES);
+        is_well_formed.then(|| Self(text.into())).ok_or_else(|| ErrorCode::InvalidApiKey.into())
+    }
+
+    pub fn expose(&self) -> &str {
+        self.0.expose_secret()
+    }
+
+    /// A one-way derivation of the token, different for each `purpose`.
+    pub fn derive(&self, purpose: &str) -> [u8; 32] {
+        KeyHash::of(format!("{purpose}:{}", self.expose()).as_bytes()).0
+    }
+
+    fn owner(&self) -> Owner {
+        Owner::credential(&self.hash())
+    }
+
+    fn hash(&self) -> [u8; 32] {
+        self.derive("link")
+    }
+
+    /// Includes the operator key, so that changing that key invalidates the operator's links.
+    fn operator_hash(&self, app: &App) -> [u8; 32] {
+        let key = app.settings.operator_key.as_ref().map_or("", ExposeSecret::expose_secret);
+        self.derive(&format!("operator:{key}"))
+    }
+}
+
+pub struct IssuedToken {
+    pub token: PortalToken,
+    pub expires_at: DateTime<Utc>,
+}
+
+/// What a token currently gives access to.
+pub struct PortalAccess {
+    pub caller: Caller,
+    pub org: Org,
+    pub expires_at: DateTime<Utc>,
+}
+
+#[derive(Default)]
+pub struct LinkOptions {
+    /// By default, an hour.
+    pub expires_in_seconds: Option<u32>,
+    pub read_only: bool,
+}
+
+pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResult<IssuedToken> {
+    caller.require(Scope::WebhooksRead)?;
+    let LinkOptions { expires_in_seconds, read_only } = options;
+    let lifetime =
+        expires_in_seconds.map_or(DEFAULT_LIFETIME, |seconds| TimeDelta::seconds(seconds.into()));
+    if lifetime.is_zero() || lifetime > MAX_LIFETIME {
+        return Err(AppError::bad_field("expires_in", "Must be from 1 second to 30 days"));
+    }
+    let token = PortalToken::generate();
+    let expires_at = (Utc::now() + lifetime).round_subsecs(0);
+    let (key, hash) = match caller.actor {
+        Actor::Key(key) => (Some(key), token.hash()),
+        Actor::Operator => (None, token.operator_hash(app)),
+    };
+    let tx = app.db.share_of(caller.org).begin().await?;
+    portal_links::insert(
+        &tx,
+        &hash,
+        &PortalLink { org: Some(caller.org), key, read_only, expires_at },
+    )
+    .await?;
+    let changes = json!({"read_only": read_only, "expires_at": expires_at.timestamp()});
+    audit::record(&tx, caller, AuditAction::PortalLinkCreated, caller.org, changes).await?;
+    tx.commit().await?;
+    Ok(IssuedToken { token, expires_at })
+}
+
+/// A link made with an org's key is subject to that key's scopes and expiry, and the org's allowlist.
+pub async fn authenticate(
+    app: &App,
+    token: &PortalToken,
+    address: Option<IpAddr>,
+) -> AppResult<PortalAccess> {
+    let link = portal_links::find(
+        &app.db.share_of(token.owner()),
+        &[&token.hash(), &token.operator_hash(app)],
+    )
+    .await?;
+    let Some(PortalLink { org: Some(org), key, read_only, expires_at }) = link else {
+        return Err(ErrorCode::InvalidApiKey.into());
+    };
+    let (mut caller, org) = match key {
+        Some(key) => {
+            let found =
+                app.key_cache.find_uncached(org, key).await?.ok_or(ErrorCode::InvalidApiKey)?;
+            found.check_address(address)?;
+            (found.caller(Via::Dashboard, address)?, found.org)
+        }
+        None => {
+            let caller = Operator { via: Via::Dashboard, address }.acting_for(org);
+            (caller, orgs::find(&app.db.share_of(org), org).await?.ok_or(ErrorCode::InvalidApiKey)?)
+        }
+    };
+    // The operator's links are given to customers too, so a suspension applies to them.
+    if read_only || org.suspended {
+        caller.scopes = caller.scopes.read_only();
+    }
+    Ok(PortalAccess { caller, org, expires_at })
+}
+
+/// Exchanges the operator key for a token, so that no cookie holds the key itself.
+pub async fn sign_in(app: &App, key: &str, address: Option<IpAddr>) -> AppResult<IssuedToken> {
+    if !app.key_cache.is_operator(KeyHash::of(key.trim().as_bytes())) {
+        return Err(AppError::bad_field("key", "That is not the operator key."));
+    }
+    let token = PortalToken::generate();
+    let expires_at = Utc::now() + OPERATOR_SESSION_LIFETIME;
+    let link = PortalLink { org: None, key: None, read_only: false, expires_at };
+    let operator = Operator { via: Via::Dashboard, address };
+    let tx = app.db.share_of(Owner::Operator).begin().await?;
+    portal_links::insert(&tx, &token.operator_hash(app), &link).await?;
+    audit::record(&tx, &operator, AuditAction::OperatorSignedIn, Actor::Operator, json!({}))
+        .await?;
+    tx.commit().await?;
+    Ok(IssuedToken { token, expires_at })
+}
+
+/// Accepts only a token from [`sign_in`], not a link that the operator made for an org.
+pub async fn authenticate_operator(
+    app: &App,
+    token: &PortalToken,
+    address: Option<IpAddr>,
+) -> AppResult<Option<Operator>> {
+    let link =
+        portal_links::find(&app.db.share_of(token.owner()), &[&token.operator_hash(app)]).await?;
+    Ok(link.filter(|link| link.org.is_none()).map(|_| Operator { via: Via::Dashboard, address }))
+}
+
+pub async fn sign_out(app: &App, token: &PortalToken) -> AppResult<()> {
+    Ok(portal_links::delete(&app.db.share_of(token.owner()), &token.operator_hash(app)).await?)
+}

@@ -1,0 +1,71 @@
+//! Sending again: a manual retry of one delivery, or a recovery of all that a webhook missed.
+
+use cablegram_core::id::{RecoveryId, WebhookId};
+use cablegram_core::scope::Scope;
+use cablegram_platform::broker::Job;
+use cablegram_platform::trace;
+use cablegram_store::history::deliveries::{self, Delivery, DeliveryRef};
+use cablegram_store::{queue, recoveries};
+use chrono::{DateTime, Utc};
+use serde_json::json;
+
+use super::audit::{self, AuditAction};
+use super::webhooks;
+use crate::access::Caller;
+use crate::app::App;
+use crate::error::{AppError, AppResult, ErrorCode};
+
+/// Queues one immediate attempt, whatever the status. Returns the delivery as it was before.
+pub async fn retry(
+    app: &App,
+    caller: &Caller,
+    webhook: WebhookId,
+    reference: DeliveryRef,
+) -> AppResult<Delivery> {
+    caller.require(Scope::WebhooksWrite)?;
+    let tx = app.db.share_of(caller.org).begin().await?;
+    let is_pull =
+        webhooks::find_unarchived(&tx, caller, webhook).await?.config.destination.is_pull();
+    let delivery = deliveries::find(&tx, caller.org, webhook, reference).await?;
+    let delivery = delivery.ok_or(ErrorCode::DeliveryNotFound)?;
+    if !queue::request_retry(&tx, caller.org, delivery.id).await? {
+        return Err(ErrorCode::DeliveryNotFound.into());
+    }
+    let changes = json!({"webhook_id": webhook});
+    audit::record(&tx, caller, AuditAction::DeliveryRetried, delivery.id, changes).await?;
+    tx.commit().await?;
+
+    app.pulls.announce(is_pull.then_some(webhook));
+    app.jobs.send(vec![Job {
+        webhook_id: webhook.uuid(),
+        org_id: Some(caller.org.uuid()),
+        delivery_ids: vec![delivery.id.uuid()],
+        urgent: true,
+        trace_parent: trace::current_trace_parent(),
+    }]);
+    Ok(delivery)
+}
+
+/// Has a dispatcher send what the webhook missed of the events accepted from `since` to `until`.
+pub async fn recover(
+    app: &App,
+    caller: &Caller,
+    webhook: WebhookId,
+    since: DateTime<Utc>,
+    until: Option<DateTime<Utc>>,
+) -> AppResult<RecoveryId> {
+    caller.require(Scope::WebhooksWrite)?;
+    let tx = app.db.share_of(caller.org).begin().await?;
+    let config = webhooks::find_unarchived(&tx, caller, webhook).await?.config;
+    if until.is_some_and(|until| until < since) {
+        return Err(AppError::bad_field("until", "Must not be before since"));
+    }
+    if config.disabled_reason.is_some() {
+        return Err(ErrorCode::WebhookDisabled.into());
+    }
+    let id = recoveries::start(&tx, caller.org, webhook, since, until).await?;
+    let changes = json!({"since": since.timestamp(), "until": until.map(|time| time.timestamp())});
+    audit::record(&tx, caller, AuditAction::WebhookRecoveryStarted, webhook, changes).await?;
+    tx.commit().await?;
+    Ok(id)
+}

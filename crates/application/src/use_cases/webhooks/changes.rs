@@ -1,0 +1,191 @@
+//! What may be set on a webhook, and the rules for each field.
+
+use std::collections::{BTreeMap, HashSet};
+use std::num::NonZeroU32;
+
+use cablegram_core::filter::Filter;
+use cablegram_core::guard::WebhookUrl;
+use cablegram_core::headers::CustomHeaders;
+use cablegram_core::id::{OrgId, WebhookId};
+use cablegram_core::signing::{Secret, SecretError};
+use cablegram_core::status::DisabledReason;
+use cablegram_store::webhooks::{Config, Destination};
+use chrono::Utc;
+use serde_json::{Value, json};
+
+use super::gateway::{GatewayChanges, OAuth2, WebhookTls};
+use super::secrets::encrypt;
+use super::urls::check_url;
+use crate::app::App;
+use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
+use crate::use_cases::text::check_text;
+use crate::warning::Warning;
+
+const MAX_RATE_LIMIT: u32 = 1_000_000;
+/// The catalog bounds the other entries of `events`, all of which publishing keeps in memory.
+const MAX_WILDCARDS: usize = 256;
+
+/// `None` leaves a field as it is or, on a new webhook, at its default.
+#[derive(Default)]
+pub struct WebhookChanges {
+    pub url: Option<String>,
+    /// `true` stands in place of a URL.
+    pub pull: Option<bool>,
+    pub events: Option<Vec<String>>,
+    /// Types that `events` may hold although the catalog does not.
+    pub uncataloged_events: &'static [&'static str],
+    /// Replaces the secret at once, and ends any overlap.
+    pub secret: Option<String>,
+    pub description: Option<String>,
+    pub enabled: Option<bool>,
+    /// JSON. `{}` clears it.
+    pub filter: Option<String>,
+    pub headers: Option<BTreeMap<String, String>>,
+    /// `Some(None)` removes it. A blank or masked secret keeps the stored one.
+    pub oauth2: Option<Option<OAuth2>>,
+    /// `Some(None)` removes it. A blank or masked key keeps the stored one.
+    pub tls: Option<Option<WebhookTls>>,
+    pub ordered: Option<bool>,
+    /// `Some(None)` removes the limit.
+    pub rate_limit: Option<Option<NonZeroU32>>,
+    /// `false` restores an archived webhook.
+    pub archived: Option<bool>,
+}
+
+/// Changes that have passed every rule, with the fields that needed parsing parsed.
+pub(super) struct ValidChanges {
+    secret: Option<Secret>,
+    url: Option<WebhookUrl>,
+    filter: Option<Filter>,
+    headers: Option<CustomHeaders>,
+    gateway: GatewayChanges,
+    given: WebhookChanges,
+}
+
+impl WebhookChanges {
+    /// What to tell the caller once these have been saved.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.secret.as_deref().map(Warning::about_secret).unwrap_or_default()
+    }
+
+    /// Clients rely on the order of the first three: secret, URL, events.
+    pub(super) async fn validate(mut self, app: &App, org: OrgId) -> AppResult<ValidChanges> {
+        let secret = self.secret.as_deref().map(parse_secret).transpose()?;
+        let url = match &self.url {
+            Some(_) if self.pull == Some(true) => {
+                return Err(AppError::bad_field("pull", "A pull webhook has no url"));
+            }
+            Some(url) => Some(check_url(app, org, url).await?),
+            None => None,
+        };
+        if let Some(events) = &mut self.events {
+            let mut seen = HashSet::new();
+            events.retain(|entry| seen.insert(entry.clone()));
+            check_events(app, events, self.uncataloged_events).await?;
+        }
+        check_text("description", self.description.as_deref().unwrap_or_default())?;
+        let filter = self.filter.as_deref().map(Filter::parse_for_envelope).transpose();
+        let filter = filter.map_err(|error| AppError::bad_field("filter", error))?;
+        let headers = self.headers.take().map(|it| CustomHeaders::parse(it, &app.settings.brand));
+        let headers = headers.transpose().map_err(|error| AppError::bad_field("headers", error))?;
+        if self.rate_limit.flatten().is_some_and(|limit| limit.get() > MAX_RATE_LIMIT) {
+            return Err(AppError::bad_field("rate_limit", "Is more than the limit of 1,000,000"));
+        }
+        let gateway =
+            GatewayChanges::validate(app, org, self.oauth2.take(), self.tls.take()).await?;
+        Ok(ValidChanges { secret, url, filter, headers, gateway, given: self })
+    }
+}
+
+impl ValidChanges {
+    pub fn apply(&self, app: &App, id: WebhookId, config: &mut Config) -> AppResult<()> {
+        let given = &self.given;
+        let becomes_pull = given.pull == Some(true) && !config.destination.is_pull();
+        match (&self.url, given.pull) {
+            (Some(url), _) => {
+                config.destination = Destination::Push { url: url.as_str().to_owned() }
+            }
+            (None, Some(true)) => config.destination = Destination::Pull,
+            (None, Some(false)) if config.destination.is_pull() => {
+                let message = "Field required when pull is turned off";
+                return Err(AppError::invalid(
+                    Location::body("url"),
+                    ValidationKind::Missing,
+                    message,
+                ));
+            }
+            (None, _) => {}
+        }
+        if let Some(secret) = &self.secret {
+            config.sealed_secret = encrypt(app, id, secret.expose().as_bytes())?;
+            config.previous_secret = None;
+        }
+        if let Some(headers) = &self.headers {
+            let sealed = (!headers.is_empty()).then(|| encrypt(app, id, &headers.to_bytes()));
+            config.sealed_headers = sealed.transpose()?;
+        }
+        if let Some(filter) = &self.filter {
+            config.filter = given.filter.clone().filter(|_| !filter.is_empty());
+        }
+        if let Some(events) = &given.events {
+            config.events.clone_from(events);
+        }
+        if let Some(description) = &given.description {
+            config.description = Some(description.clone());
+        }
+        if let Some(enabled) = given.enabled {
+            let reason = config.disabled_reason.unwrap_or(DisabledReason::Manual);
+            config.disabled_reason = (!enabled).then_some(reason);
+        }
+        if let Some(archived) = given.archived {
+            config.archived_at = archived.then(Utc::now);
+        }
+        config.ordered = given.ordered.unwrap_or(config.ordered);
+        config.rate_limit = given.rate_limit.unwrap_or(config.rate_limit);
+        self.gateway.apply(app, id, config)?;
+        GatewayChanges::check_other_changes(config, self.headers.as_ref(), becomes_pull)
+    }
+
+    /// Of the URL only the origin, since a path or query often holds a token.
+    pub fn for_audit(&self) -> Value {
+        let given = &self.given;
+        json!({
+            "url": self.url.as_ref().map(|url| url.as_url().origin().ascii_serialization()),
+            "pull": given.pull,
+            "events": given.events,
+            "secret": self.secret.as_ref().map(|_| "changed"),
+            "description": given.description,
+            "enabled": given.enabled,
+            "filter": given.filter,
+            "headers": self.headers.as_ref().map(CustomHeaders::masked),
+            "oauth2": self.gateway.oauth2_for_audit(),
+            "tls": self.gateway.tls_for_audit(),
+            "ordered": given.ordered,
+            "rate_limit": given.rate_limit.map(|limit| limit.map_or(0, NonZeroU32::get)),
+        })
+    }
+}
+
+pub(super) fn parse_secret(text: &str) -> AppResult<Secret> {
+    Secret::parse(text).map_err(|error| match error {
+        SecretError::TooShort => ErrorCode::WeakSecret.into(),
+        SecretError::TooLong => {
+            AppError::invalid(Location::body("secret"), ValidationKind::TooLong, error)
+        }
+    })
+}
+
+async fn check_events(app: &App, events: &[String], uncataloged: &[&str]) -> AppResult<()> {
+    if events.iter().filter(|entry| entry.ends_with('*')).count() > MAX_WILDCARDS {
+        let message = format!("Has more than the limit of {MAX_WILDCARDS} wildcards");
+        return Err(AppError::bad_field("events", message));
+    }
+    let named = events.iter().map(String::as_str);
+    let named = named.filter(|entry| !uncataloged.contains(entry));
+    let checked = app.catalog.check(async |catalog| {
+        let unknown: Vec<_> =
+            named.clone().filter(|name| !catalog.accepts_subscription(name)).collect();
+        if unknown.is_empty() { Ok(()) } else { Err(catalog.unsupported(&unknown)) }
+    });
+    checked.await
+}

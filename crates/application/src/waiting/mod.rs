@@ -1,0 +1,8 @@
+//! Wakes the requests that wait for something to happen in the database. However many wait, one
+//! statement checks for all of them.
+
+mod attempts;
+mod pulls;
+
+pub use self::attempts::AttemptWatcher;
+pub use self::pulls::PullWatcher;

@@ -1,0 +1,138 @@
+//! Wakes long polls: at once for what an API replica queues, and within a second for the rest.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use cablegram_core::id::WebhookId;
+use cablegram_platform::broker::PullSignals;
+use cablegram_platform::chore::Chore;
+use cablegram_platform::service::Service;
+use cablegram_store::waiting::{self, PullState, Puller};
+use cablegram_store::{Result, Store, StoreError};
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+use tokio::time::sleep;
+
+const CHECK_INTERVAL: Duration = Duration::from_secs(1);
+/// How stale a webhook's time of last pull may be, unless `DISABLE_AFTER` is short.
+const MAX_RECORD_INTERVAL: Duration = Duration::from_secs(60);
+
+#[derive(Clone)]
+pub struct PullWatcher {
+    webhooks: Arc<Webhooks>,
+    signals: PullSignals,
+    record_interval: Duration,
+}
+
+type Webhooks = Mutex<HashMap<WebhookId, Watched>>;
+
+#[derive(Default)]
+struct Watched {
+    pullers: Vec<Puller>,
+    notify: Arc<Notify>,
+}
+
+/// One long poll, which is watched until this is dropped.
+pub struct Watch<'a> {
+    watcher: &'a PullWatcher,
+    puller: Puller,
+    notify: Arc<Notify>,
+}
+
+impl PullWatcher {
+    pub fn start(service: &Service, store: Store) -> Self {
+        let webhooks = Arc::<Webhooks>::default();
+        let watched = Arc::clone(&webhooks);
+        let signals = PullSignals::start(&service.settings, service.shutdown.clone(), move |ids| {
+            ids.into_iter().for_each(|id| wake(&watched, WebhookId::from_uuid(id)));
+        });
+        let record_interval = MAX_RECORD_INTERVAL.min(service.settings.disable_after / 8);
+        let watcher = Self { webhooks, signals, record_interval };
+        tokio::spawn(watcher.clone().run(store));
+        watcher
+    }
+
+    pub fn watch(&self, puller: Puller) -> Watch<'_> {
+        self.signals.connect();
+        let mut webhooks = self.webhooks.lock();
+        let watched = webhooks.entry(puller.webhook).or_default();
+        watched.pullers.push(puller);
+        Watch { watcher: self, puller, notify: Arc::clone(&watched.notify) }
+    }
+
+    /// Wakes one of this replica's polls of the webhook. If that gets something, it wakes the next.
+    pub fn wake(&self, webhook: WebhookId) {
+        wake(&self.webhooks, webhook);
+    }
+
+    /// Like [`Self::wake`], on every replica.
+    pub fn announce(&self, webhooks: impl IntoIterator<Item = WebhookId>) {
+        let webhooks: HashSet<_> = webhooks.into_iter().collect();
+        if !webhooks.is_empty() {
+            webhooks.iter().for_each(|webhook| self.wake(*webhook));
+            self.signals.send(webhooks.into_iter().map(WebhookId::uuid).collect());
+        }
+    }
+
+    async fn run(self, store: Store) {
+        let mut chore = Chore::new("long_polls");
+        loop {
+            sleep(CHECK_INTERVAL).await;
+            chore.report(&self.check_all(&store).await, StoreError::is_outage);
+        }
+    }
+
+    async fn check_all(&self, store: &Store) -> Result<()> {
+        let pullers: HashSet<_> =
+            self.webhooks.lock().values().flat_map(|it| &it.pullers).copied().collect();
+        if !pullers.is_empty() {
+            let pullers = Vec::from_iter(pullers);
+            self.wake_for(&waiting::check_pulls(store, &pullers, self.record_interval).await?);
+        }
+        Ok(())
+    }
+
+    fn wake_for(&self, states: &[PullState]) {
+        let webhooks = self.webhooks.lock();
+        for state in states {
+            let Some(Watched { notify, .. }) = webhooks.get(&state.webhook) else { continue };
+            if !state.is_key_valid {
+                notify.notify_waiters();
+            } else if state.has_urgent || state.due_in.is_some_and(|wait| wait < CHECK_INTERVAL) {
+                notify.notify_one();
+            }
+        }
+    }
+}
+
+fn wake(webhooks: &Webhooks, webhook: WebhookId) {
+    if let Some(watched) = webhooks.lock().get(&webhook) {
+        watched.notify.notify_one();
+    }
+}
+
+impl Watch<'_> {
+    /// `None` if the webhook is unknown or archived.
+    pub async fn check(&self, store: &Store) -> Result<Option<PullState>> {
+        Ok(waiting::check_pulls(store, &[self.puller], self.watcher.record_interval).await?.pop())
+    }
+
+    /// Returns when it is worth checking again.
+    pub async fn woken(&self) {
+        self.notify.notified().await;
+    }
+}
+
+impl Drop for Watch<'_> {
+    fn drop(&mut self) {
+        let mut webhooks = self.watcher.webhooks.lock();
+        let Some(Watched { pullers, .. }) = webhooks.get_mut(&self.puller.webhook) else { return };
+        if let Some(position) = pullers.iter().position(|puller| *puller == self.puller) {
+            pullers.swap_remove(position);
+        }
+        if pullers.is_empty() {
+            webhooks.remove(&self.puller.webhook);
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! The load generator: prebuilt requests, one event each, over keep-alive connections.
+
+use std::cell::{Cell, RefCell};
+use std::net::SocketAddr;
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::net::TcpStream;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, sleep_until, timeout_at};
+
+use crate::connection::Connection;
+use crate::payload;
+use crate::tracker::DeliveryTracker;
+
+const CONNECTIONS: usize = 64;
+const PAUSE: Duration = Duration::from_millis(10);
+/// How long after its end a load may still be publishing before the sender counts as stuck.
+const FINISH_TIMEOUT: Duration = Duration::from_secs(120);
+
+#[derive(Clone, Copy)]
+pub enum Pace {
+    /// Closed loop: each connection publishes again as soon as it has a response. At `max_pending`
+    /// undelivered, all pause until half have arrived. Otherwise a run would mostly measure a queue
+    /// draining.
+    FullRate { max_pending: u64 },
+    /// Open loop: events are due at a fixed rate, however slow the responses are.
+    PerSecond(u32),
+}
+
+/// A whole HTTP request that publishes one event for one org.
+pub fn request(api: SocketAddr, path: &str, key: &str, body: &str) -> Vec<u8> {
+    format!(
+        "POST {path} HTTP/1.1\r\nHost: {api}\r\nAuthorization: Bearer {key}\r\n\
+         Content-Type: application/json\r\nContent-Length: {}\r\n\r\n{body}",
+        body.len()
+    )
+    .into_bytes()
+}
+
+/// What to publish. The requests are used round-robin.
+#[derive(Clone)]
+pub struct Load {
+    pub api: SocketAddr,
+    pub requests: Rc<RefCell<Vec<Vec<u8>>>>,
+    pub fan_out: u32,
+    pub tracker: Rc<RefCell<DeliveryTracker>>,
+}
+
+struct Pacer {
+    pace: Pace,
+    start: Instant,
+    end: Instant,
+    events_scheduled: Cell<u32>,
+    paused: Cell<bool>,
+}
+
+impl Load {
+    /// Publishes for `duration`, and returns when it began.
+    pub async fn publish(&self, pace: Pace, duration: Duration) -> Result<Instant> {
+        let mut connections = Vec::new();
+        for _ in 0..CONNECTIONS {
+            connections.push(self.connect().await?);
+        }
+        let start = Instant::now();
+        let end = start + duration;
+        let pacer = Rc::new(Pacer {
+            pace,
+            start,
+            end,
+            events_scheduled: Cell::new(0),
+            paused: Cell::new(false),
+        });
+        let mut tasks = JoinSet::new();
+        for connection in connections {
+            tasks.spawn_local(self.clone().publish_on(connection, pacer.clone()));
+        }
+        let ended = timeout_at(end + FINISH_TIMEOUT, tasks.join_all()).await;
+        ended.context("publishing got stuck")?.into_iter().collect::<Result<()>>()?;
+        Ok(start)
+    }
+
+    async fn publish_on(
+        self,
+        mut connection: Connection<TcpStream>,
+        pacer: Rc<Pacer>,
+    ) -> Result<()> {
+        let mut request = Vec::new();
+        while let Some(due) = pacer.next_event(&self.tracker).await {
+            let event = self.tracker.borrow_mut().register(due, self.fan_out);
+            self.write_request(event, &mut request);
+            let response = async {
+                connection.write(&request).await?;
+                connection.read_202().await
+            };
+            if let Err(refusal) = response.await {
+                self.tracker.borrow_mut().record_refusal(event, &refusal);
+                sleep(PAUSE).await;
+                connection = self.connect().await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_request(&self, event: usize, request: &mut Vec<u8>) {
+        let requests = self.requests.borrow();
+        request.clone_from(&requests[event % requests.len()]);
+        payload::write_number(request, event);
+    }
+
+    async fn connect(&self) -> Result<Connection<TcpStream>> {
+        let stream = TcpStream::connect(self.api).await.context("connecting to the API")?;
+        stream.set_nodelay(true)?;
+        Ok(Connection::new(stream))
+    }
+}
+
+impl Pacer {
+    fn is_paused(&self, pending: u64, max_pending: u64) -> bool {
+        self.paused
+            .update(|paused| pending >= max_pending || (paused && pending > max_pending / 2));
+        self.paused.get()
+    }
+
+    /// Waits until one more event is to be published, and returns when it was due.
+    async fn next_event(&self, tracker: &RefCell<DeliveryTracker>) -> Option<Instant> {
+        match self.pace {
+            Pace::FullRate { max_pending } => {
+                while self.is_paused(tracker.borrow().pending, max_pending)
+                    && Instant::now() < self.end
+                {
+                    sleep(PAUSE).await;
+                }
+                Some(Instant::now()).filter(|now| *now < self.end)
+            }
+            Pace::PerSecond(rate) => {
+                let index = self.events_scheduled.replace(self.events_scheduled.get() + 1);
+                let due = self.start + Duration::from_secs(index.into()) / rate;
+                if due >= self.end {
+                    return None;
+                }
+                // The timer ticks in milliseconds, which adds about one to every latency.
+                sleep_until(due).await;
+                Some(due)
+            }
+        }
+    }
+}

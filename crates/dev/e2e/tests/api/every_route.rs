@@ -1,0 +1,233 @@
+//! Walks every route of the OpenAPI document with each kind of unauthorized key.
+
+use std::collections::BTreeSet;
+
+use cablegram_dev_e2e::*;
+
+use self::Access::*;
+use crate::{assertions::*, setup::*};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Access {
+    Public,
+    AnyKey,
+    Scope(&'static str),
+    Operator,
+}
+
+const READ: Access = Scope("webhooks:read");
+const WRITE: Access = Scope("webhooks:write");
+const PUBLISH: Access = Scope("events:publish");
+const MANAGE: Access = Scope("keys:manage");
+
+/// Who may call each route, and a body that it takes. A route that is missing here fails the test.
+#[rustfmt::skip]
+const ROUTES: &[(&str, Access, &str)] = &[
+    ("GET /openapi.json", Public, ""),
+    ("GET /docs", Public, ""),
+    ("GET /v1/whoami/ip", AnyKey, ""),
+    ("GET /v1/utils/authtest", AnyKey, ""),
+    ("GET /v1/event-types", AnyKey, ""),
+    ("PUT /v1/event-types/{name}", Operator, ""),
+    ("DELETE /v1/event-types/{name}", Operator, ""),
+    ("POST /v1/org", Operator, r#"{"name":"New"}"#),
+    ("GET /v1/org", Operator, ""),
+    ("GET /v1/org/{org_id}", MANAGE, ""),
+    ("POST /v1/org/{org_id}", MANAGE, r#"{"name":"Renamed"}"#),
+    ("DELETE /v1/org/{org_id}", Operator, ""),
+    ("POST /v1/api-keys", MANAGE, r#"{"name":"New","scopes":["keys:manage"]}"#),
+    ("GET /v1/api-keys", MANAGE, ""),
+    ("POST /v1/api-keys/{key_id}/rotate", MANAGE, ""),
+    ("DELETE /v1/api-keys/{key_id}", MANAGE, ""),
+    ("GET /v1/system_audit_log", Scope("audit:read"), ""),
+    ("POST /v1/events", PUBLISH, r#"{"event_type":"Vendor.Created","data":{}}"#),
+    ("POST /v1/events/batch", PUBLISH, r#"{"events":[{"event_type":"Vendor.Created","data":{}}]}"#),
+    ("GET /v1/events", READ, ""),
+    ("GET /v1/events/{event_id}", READ, ""),
+    ("POST /v1/webhooks", WRITE, r#"{"pull":true,"events":["*"],"secret":"sixteen letters!"}"#),
+    ("GET /v1/webhooks", READ, ""),
+    ("GET /v1/webhooks/{webhook_id}", READ, ""),
+    ("PATCH /v1/webhooks/{webhook_id}", WRITE, r#"{"description":"Changed"}"#),
+    ("DELETE /v1/webhooks/{webhook_id}", WRITE, ""),
+    ("GET /v1/webhooks/{webhook_id}/deliveries", READ, ""),
+    ("POST /v1/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", WRITE, ""),
+    ("POST /v1/webhooks/{webhook_id}/test", WRITE, ""),
+    ("POST /v1/webhooks/{webhook_id}/recover", WRITE, r#"{"since":1747400000}"#),
+    ("POST /v1/webhooks/{webhook_id}/rotate-secret", WRITE, ""),
+    ("POST /v1/webhooks/{webhook_id}/pull", WRITE, r#"{"wait":0}"#),
+    ("POST /v1/webhooks/{webhook_id}/ack", WRITE, r#"{"results":[]}"#),
+    ("POST /v1/portal-links", READ, ""),
+    ("GET /v1/webhook-events", READ, ""),
+    ("GET /v1/webhook-events/{event_id}", READ, ""),
+    ("GET /v1/webhook-events/{event_id}/deliveries", READ, ""),
+    ("GET /v1/deliveries", READ, ""),
+    ("GET /v1/deliveries/{delivery_id}", READ, ""),
+    ("POST /api/v2/webhooks", WRITE, r#"{"endpoint_url":"https://hooks.example.com/","event_types":["*"]}"#),
+    ("GET /api/v2/webhooks", READ, ""),
+    ("GET /api/v2/webhooks/{webhook_id}", READ, ""),
+    ("PUT /api/v2/webhooks/{webhook_id}", WRITE, r#"{"active":true,"rotate_secret":true}"#),
+    ("DELETE /api/v2/webhooks/{webhook_id}", WRITE, ""),
+    ("GET /api/v2/webhooks/{webhook_id}/deliveries", READ, ""),
+    ("POST /api/v2/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", WRITE, ""),
+    ("POST /api/v2/webhooks/{webhook_id}/test", WRITE, ""),
+];
+
+/// An org with something for each kind of id in a path.
+struct Tenant {
+    org: Org,
+    ids: [(&'static str, String); 5],
+}
+
+impl Tenant {
+    async fn new(app: &App) -> Self {
+        let org = app.org().await;
+        let webhook = org.webhook_with(json!({"pull": true})).await;
+        let event = org.publish(json!({})).await;
+        let key = json!({"name": "Spare", "scopes": ["keys:manage"]});
+        let key = org.post("/v1/api-keys", key).await.expect(201);
+        let ids = [
+            ("{org_id}", org.id.clone()),
+            ("{key_id}", text(&key["id"]).to_owned()),
+            ("{webhook_id}", webhook.id),
+            ("{delivery_id}", text(&org.delivery(&event).await["id"]).to_owned()),
+            ("{event_id}", event),
+        ];
+        Self { org, ids }
+    }
+
+    /// Calls `route` on this org's resources.
+    async fn call(&self, client: &Client, route: &str, body: &str) -> Response {
+        let (method, path) = route.split_once(' ').unwrap();
+        let path = path.replace("{name}", "Spare.Type");
+        let path = self.ids.iter().fold(path, |path, (name, id)| path.replace(name, id));
+        client.request(method.parse().unwrap(), &path).body(body).await
+    }
+}
+
+/// Asserts an error in the format of the API that the route belongs to.
+#[track_caller]
+fn assert_rejected(route: &str, response: &Response, status: u16, native_code: &str) {
+    assert_eq!(response.status, status, "{route}: {}", response.text());
+    let body = response.json();
+    let (webhook_co_code, signalbase_code) = match status {
+        401 => ("UNAUTHORIZED", "invalid_api_key"),
+        403 if native_code == "subscription_expired" => ("FORBIDDEN", native_code),
+        403 => ("FORBIDDEN", "invalid_api_key"),
+        404 => ("NOT_FOUND", "not_found"),
+        _ => ("INTERNAL_ERROR", "internal_error"),
+    };
+    if route.contains(" /api/v2/") {
+        assert_has(&body, json!({"success": false, "code": signalbase_code}));
+    } else if route.contains(" /v1/deliveries") {
+        assert_eq!(body, json!({"error": webhook_co_code, "message": text(&body["message"])}));
+    } else if route.contains(" /v1/webhook-events") {
+        utc_time(&body["timestamp"]);
+        let trace_id = response.header("x-request-id");
+        assert_has(&body, json!({"error": text(&body["message"]), "trace_id": trace_id}));
+    } else {
+        assert!(text(&body["detail"]["code"]).ends_with(native_code), "{route}: {body}");
+    }
+}
+
+fn authenticated_routes() -> impl Iterator<Item = (&'static str, Access, &'static str)> {
+    ROUTES.iter().copied().filter(|(_, access, _)| *access != Public)
+}
+
+#[tokio::test]
+async fn every_documented_route_rejects_unauthorized_keys() {
+    let app = start_api_only().await;
+    let document = app.anonymous().get("/openapi.json").await.expect(200);
+    let documented = document["paths"].as_object().unwrap().iter().flat_map(|(path, item)| {
+        item.as_object().unwrap().keys().map(move |verb| format!("{} {path}", verb.to_uppercase()))
+    });
+    let listed = ROUTES.iter().map(|(route, ..)| (*route).to_owned());
+    let (documented, listed) = (BTreeSet::from_iter(documented), BTreeSet::from_iter(listed));
+    assert_eq!(Vec::from_iter(documented.symmetric_difference(&listed)), Vec::<&String>::new());
+
+    let (owner, other) = (Tenant::new(&app).await, Tenant::new(&app).await);
+    let (ip_restricted, suspended) = (app.org().await, app.org().await);
+    for (org, change) in [
+        (&ip_restricted, json!({"api_ip_allowlist": ["203.0.113.0/24"]})),
+        (&suspended, json!({"suspended": true})),
+    ] {
+        app.operator.post(&format!("/v1/org/{}", org.id), change).await.expect(200);
+    }
+    let mut lacking = Vec::new();
+    for scope in SCOPES {
+        let others: Vec<_> = SCOPES.into_iter().filter(|other| *other != scope).collect();
+        lacking.push((Scope(scope), key_with(&owner.org, &others).await));
+    }
+    let unknown = owner.org.with_key(&format!("ak_{}", "0".repeat(owner.org.key.len() - 3)));
+    let other_with_org_header = other.org.with_header("cablegram-org", &owner.org.id);
+    let owners_rows = async || {
+        let dump = dump_database(&app).await;
+        let rows = dump.lines().filter(|row| row.contains(&uuid_of(&owner.org.id)));
+        rows.map(str::to_owned).collect::<BTreeSet<_>>()
+    };
+    let before = owners_rows().await;
+
+    for (route, access, body) in authenticated_routes() {
+        let mut rejections = vec![
+            (app.anonymous(), 401, "invalid_api_key"),
+            (unknown.clone(), 401, "invalid_api_key"),
+            (ip_restricted.client.clone(), 403, "ip_not_allowed"),
+            (suspended.client.clone(), 403, "subscription_expired"),
+        ];
+        if access == Operator {
+            rejections.push((owner.org.client.clone(), 403, "operator_required"));
+        } else {
+            rejections.push((other_with_org_header.clone(), 404, "org_not_found"));
+            let response = owner.call(&other.org, route, body).await;
+            if route.contains("_id}") {
+                assert_rejected(route, &response, 404, "_not_found");
+            } else {
+                let seen = response.success().to_string().replace('-', "");
+                for (_, id) in &owner.ids {
+                    assert!(!seen.contains(id.rsplit('_').next().unwrap()), "{route} shows {id}");
+                }
+            }
+        }
+        let without_scope = lacking.iter().filter(|(lacked, _)| *lacked == access);
+        rejections.extend(without_scope.map(|(_, key)| (key.clone(), 403, "insufficient_scope")));
+        for (client, status, code) in rejections {
+            assert_rejected(route, &owner.call(&client, route, body).await, status, code);
+        }
+    }
+    assert_eq!(owners_rows().await, before);
+}
+
+/// Also shows that the rejections above are caused by the key, and not by a bad path or body.
+#[tokio::test]
+async fn every_route_accepts_a_least_privilege_key() {
+    let app = App::builder().dispatchers(0).set("ATTEMPT_TIMEOUT", "100ms").start().await;
+
+    for &(route, access, body) in ROUTES {
+        let owner = Tenant::new(&app).await;
+        let client = match access {
+            Public => app.anonymous(),
+            AnyKey => key_with(&owner.org, &["events:publish"]).await,
+            Scope(scope) => key_with(&owner.org, &[scope]).await,
+            Operator => app.operator.clone(),
+        };
+        let response = owner.call(&client, route, body).await;
+        assert_eq!(response.status / 100, 2, "{route}: {}", response.text());
+    }
+}
+
+#[tokio::test]
+async fn every_route_returns_503_while_the_database_is_down() {
+    let mut env = Environment::new().await;
+    let database = env.proxy_database().await;
+    let app = App::builder().dispatchers(0).start_in(env).await;
+    let owner = Tenant::new(&app).await;
+
+    database.cut();
+    // Keys are cached briefly, and two routes need nothing else.
+    until("the outage", async || owner.org.get("/v1/utils/authtest").await.status == 503).await;
+    for (route, access, body) in authenticated_routes() {
+        let client = if access == Operator { &app.operator } else { &owner.org.client };
+        let response = owner.call(client, route, body).await;
+        assert_rejected(route, &response, 503, "database_unavailable");
+        assert!(response.header("retry-after").is_some(), "{route}");
+    }
+}

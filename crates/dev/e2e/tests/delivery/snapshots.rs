@@ -1,0 +1,34 @@
+//! Delivery while an old snapshot, such as a backup's, keeps the rows of finished deliveries.
+
+use cablegram_dev_e2e::*;
+
+const DEAD_ROWS: i64 = 20_000;
+
+#[tokio::test]
+async fn claims_do_not_read_the_rows_of_finished_deliveries() {
+    let app = App::builder().set("SWEEP_INTERVAL", "1h").start().await;
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    // A rate limit makes for many claims, each of which searches by due time.
+    org.webhook_with(json!({"url": receiver.url(), "rate_limit": 10})).await;
+    let (backup, sql) = (app.env.sql().await, app.env.sql().await);
+    let finish_deliveries = format!(
+        "INSERT INTO queue (delivery_id, org_id, webhook_id, event_id, due_at, lease_until, epoch, size)
+         SELECT gen_random_uuid(), org_id, id, id, now() - interval '1 hour', 'infinity', 0, 0
+         FROM webhooks, generate_series(1, {DEAD_ROWS})"
+    );
+    sql.batch_execute(&finish_deliveries).await.unwrap();
+    backup.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1").await.unwrap();
+    sql.batch_execute("DELETE FROM queue").await.unwrap();
+
+    receiver.wait_for_events(&org.publish_many(100).await).await;
+
+    let usage =
+        "SELECT idx_scan, idx_tup_read FROM pg_stat_user_indexes WHERE indexrelname = 'queue_due'";
+    let (scans, entries) = eventually("the statistics to show the claims", async || {
+        let row = sql.query_one(usage, &[]).await.unwrap();
+        Some((row.get::<_, i64>(0), row.get::<_, i64>(1))).filter(|(scans, _)| *scans >= 20)
+    })
+    .await;
+    // The backlog's gauge does read them, but rarely.
+    assert!(entries / scans < DEAD_ROWS / 2, "{scans} scans read {entries} entries");
+}

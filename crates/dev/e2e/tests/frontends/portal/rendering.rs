@@ -1,0 +1,167 @@
+//! Every page in a browser: user input is escaped, and nothing overflows a phone's screen.
+//!
+//! Set `CABLEGRAM_TEST_SCREENSHOTS` to a directory to get a screenshot of each page at each width and theme.
+
+use std::path::Path;
+
+use cablegram_dev_e2e::{App, OPERATOR_KEY, Org, Receiver, Reply, Value, json};
+
+use super::browser::Browser;
+use super::link;
+
+const MARKUP: &str = r#""'></textarea></title></pre><img class=injected src=x onerror=alert(1)>"#;
+const VIEWPORTS: [(u32, &str); 4] =
+    [(1200, "light"), (1200, "dark"), (360, "light"), (360, "dark")];
+const UNLABELLED: &str =
+    "[...document.querySelectorAll('input:not([type=hidden]), select, textarea')]
+    .filter(control => !control.labels.length && !control.ariaLabel).map(control => control.name)";
+
+/// Opens every page, and returns each one's name and text, its fields' values included.
+async fn open_every_page(
+    app: &App,
+    org: &Org,
+    webhook: &str,
+    event: &str,
+    screenshot_prefix: &str,
+) -> Vec<(&'static str, String)> {
+    let browser = Browser::start().await;
+    let (portal, home) =
+        (format!("{}/portal", app.url()), format!("{}/portal/{}", app.url(), org.id));
+    let pages = [
+        ("expired", home.clone()),
+        ("webhooks", link(org, json!({})).await),
+        ("new", format!("{home}/webhooks/new")),
+        ("webhook", format!("{home}/webhooks/{webhook}")),
+        ("week", format!("{home}/webhooks/{webhook}?span=week&outcome=failed")),
+        ("edit", format!("{home}/webhooks/{webhook}/edit")),
+        ("test", format!("{home}/webhooks/{webhook}/test")),
+        ("recover", format!("{home}/webhooks/{webhook}/recover")),
+        ("events", format!("{home}/events")),
+        ("search", format!("{home}/events?id={MARKUP}&event_type={MARKUP}")),
+        ("event", format!("{home}/events/{event}")),
+        ("catalog", format!("{home}/catalog")),
+        ("sign-in", format!("{portal}/operator")),
+        ("operator", format!("{portal}/operator")),
+    ];
+    let mut seen = Vec::new();
+    for (name, url) in pages {
+        browser.open(&url).await;
+        check_page(&browser, &format!("{screenshot_prefix}-{name}")).await;
+        seen.push((name, browser.string("document.body.textContent + [...document.querySelectorAll('input')].map(e => e.value)").await));
+        if name == "sign-in" {
+            browser.fill("Operator key", OPERATOR_KEY).await;
+            browser.press("Sign in").await;
+        }
+    }
+    assert_eq!(browser.console_errors().await, [] as [Value; 0]);
+    seen
+}
+
+async fn check_page(browser: &Browser, name: &str) {
+    assert_eq!(
+        browser.evaluate("document.querySelector('.injected')").await,
+        json!(null),
+        "{name}"
+    );
+    assert_eq!(browser.evaluate(UNLABELLED).await, json!([]), "{name}");
+    assert!(!browser.text().await.contains(" UTC"), "{name} shows a time that is not local");
+    for (width, scheme) in VIEWPORTS {
+        browser.emulate(width, scheme).await;
+        if let Some(directory) = std::env::var_os("CABLEGRAM_TEST_SCREENSHOTS") {
+            browser
+                .screenshot(&Path::new(&directory).join(format!("{name}-{width}-{scheme}.png")))
+                .await;
+        }
+        let page = browser.evaluate("[document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]").await;
+        assert!(page[0].as_u64().unwrap() <= width.into(), "{name} is {} wide in {width}", page[0]);
+        assert_eq!(page[1] == "rgb(14, 17, 22)", scheme == "dark", "{name}");
+    }
+}
+
+#[tokio::test]
+async fn markup_in_every_field_is_escaped_and_long_words_do_not_overflow() {
+    let app = App::builder().set("RETRY_SCHEDULE", "1h").start().await;
+    let text = format!("{MARKUP}{}", "W".repeat(150));
+    let definition =
+        json!({"description": text, "example": {"x": text}, "schema": {"title": text}});
+    app.operator.put(&format!("/v1/event-types/{}", "W".repeat(255)), definition).await.success();
+    let org = app.org_with(json!({"name": text, "external_id": text})).await;
+    let receiver = Receiver::always(Reply::status(500).body(text.clone())).await;
+    let fields = json!({
+        "url": format!("{}?{text}", receiver.url()), "description": text, "events": ["*"],
+        "filter": {"data": {"x": text}}, "headers": {"X-'&`": text},
+    });
+    let webhook = org.webhook_with(fields).await;
+    let event = org
+        .publish_with(json!({"data": {"x": text}, "resource_type": text, "resource_id": text}))
+        .await;
+    let test = webhook.test(json!({"event_type": text, "payload": {MARKUP: 1}})).await;
+    org.wait_for_attempts(&event, 1).await;
+    org.wait_for_attempts(&test, 1).await;
+    let token_url = format!("https://auth.test/?{text}");
+    let oauth2 =
+        json!({"token_url": token_url, "client_id": text, "client_secret": "x", "scopes": text});
+    webhook.update(json!({"oauth2": oauth2, "tls": {"ca_certificate": app.env.ca.pem()}})).await;
+    let redirect = "UPDATE attempts SET response_status = 308, remote_address = '2001:db8::7',
+                    http_version = 20, dns_ms = 1, connect_ms = 20, tls_ms = 30, wait_ms = 400,
+                    response_headers = 'location:' || $1";
+    app.env.sql().await.execute(redirect, &[&text]).await.unwrap();
+
+    for (name, shown) in open_every_page(&app, &org, &webhook.id, &event, "markup").await {
+        assert_eq!(
+            shown.contains(MARKUP),
+            !["expired", "sign-in"].contains(&name),
+            "{name}: {shown}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn pages_show_an_org_with_a_week_of_history() {
+    let app = App::builder().set("RETRY_SCHEDULE", "10ms,1h").start().await;
+    let example = json!({"vendor_id": "vendor_1", "name": "Acme Supplies", "tags": ["hardware"]});
+    let definition = json!({"description": "A vendor was added.", "example": example});
+    app.operator.put("/v1/event-types/Vendor.Created", definition).await.success();
+    let org = app.org().await;
+    let (ok, gone) = (Receiver::ok().await, Receiver::always(410).await);
+    let broken = Receiver::always(Reply::status(500).body(r#"{"error":"no such customer"}"#)).await;
+    let mut webhooks = Vec::new();
+    for (description, host, receiver) in [
+        ("Old CRM", "crm", &gone),
+        ("Audit trail", "audit", &broken),
+        ("Procurement sync", "erp", &ok),
+    ] {
+        let host = format!("{host}.acme.test");
+        app.env.dns.set_addresses(&host, &["127.0.0.1"]);
+        let events = ["Vendor.Created", "Assessment.*"];
+        webhooks.push(org.webhook_with(json!({"url": receiver.url_as(&host), "description": description, "events": events})).await);
+    }
+    let event = org.publish(example).await;
+    webhooks[0].wait_for("enabled", false).await;
+    org.publish_with(json!({"event_type": "Assessment.Created"})).await;
+    webhooks[1].wait_for("delivery_count", 4).await;
+    webhooks[2].wait_for("delivery_count", 2).await;
+    let past = "INSERT INTO webhook_past_hours
+                SELECT webhook_id, org_id, hour - n * interval '1 hour', sent, failed, sent, sent * (90 + n * 37 % 41 + failed)
+                FROM webhook_counters, generate_series(1, 160) n,
+                     LATERAL (SELECT (260 + 130 * sin(n / 3.8))::int, (ARRAY[24, 71, 9])[n - 6]) f (sent, failures),
+                     coalesce(failures, 0) failed
+                WHERE succeeded_count > 0";
+    app.env.sql().await.execute(past, &[]).await.unwrap();
+
+    let pages = open_every_page(&app, &org, &webhooks[2].id, &event, "sample").await;
+    for (name, text) in [
+        ("webhooks", "Need attention2"),
+        ("webhook", "104 failed"),
+        ("week", "No attempts match"),
+        ("test", "Acme Supplies"),
+        ("event", "Next attempt due"),
+        ("event", "gone for good"),
+        ("catalog", "def verify("),
+    ] {
+        assert!(
+            pages.iter().any(|(page, shown)| *page == name && shown.contains(text)),
+            "no {text:?} on {name}"
+        );
+    }
+}

@@ -1,0 +1,98 @@
+//! Databases that are not set up the usual way.
+
+use cablegram_dev_e2e::*;
+use reqwest::Url;
+
+use crate::deliver_one;
+
+/// What `cablegram doctor` says about the database.
+async fn diagnosis(env: &Environment) -> Value {
+    let report = run(command("cablegram").envs(env.variables()).args(["doctor", "--json"])).await;
+    let findings = report.json();
+    findings.as_array().unwrap().iter().find(|it| it["check"] == "database").unwrap().clone()
+}
+
+async fn wait_for_readiness(service: &mut Service, status: u16) {
+    let ops = service.ops().await;
+    until(&format!("/readyz to be {status}"), async || ops.get("/readyz").await.status == status)
+        .await;
+}
+
+#[tokio::test]
+async fn a_publication_of_all_tables_breaks_no_write() {
+    let env = Environment::new().await;
+    env.sql().await.batch_execute("CREATE PUBLICATION everything FOR ALL TABLES").await.unwrap();
+    let app = App::builder().start_in(env).await;
+    let org = app.org().await;
+    let key = org.post("/v1/api-keys", json!({"name": "spare"})).await.expect(201);
+
+    org.delete(&format!("/v1/api-keys/{}", text(&key["id"]))).await.expect(204);
+
+    deliver_one(&app).await;
+}
+
+#[tokio::test]
+async fn a_read_only_database_is_not_ready_until_it_takes_writes() {
+    let mut app = App::start().await;
+    let sql = app.env.sql().await;
+    let alter = format!("ALTER DATABASE {} SET default_transaction_read_only", app.env.name);
+    sql.batch_execute(&format!("{alter} = on")).await.unwrap();
+    let reconnect = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+                     WHERE datname = current_database() AND pid <> pg_backend_pid()";
+    sql.batch_execute(reconnect).await.unwrap();
+
+    let finding = diagnosis(&app.env).await;
+    assert_eq!(finding["status"], "failed");
+    assert!(text(&finding["detail"]).contains("default_transaction_read_only is on"), "{finding}");
+    for service in [&mut app.api, &mut app.dispatchers[0]] {
+        wait_for_readiness(service, 503).await;
+    }
+
+    sql.batch_execute(&format!("{alter} = off")).await.unwrap();
+    for service in [&mut app.api, &mut app.dispatchers[0]] {
+        wait_for_readiness(service, 200).await;
+    }
+}
+
+#[tokio::test]
+async fn a_latin1_database_is_refused_by_name() {
+    let env = Environment::new().await;
+    let (admin, connection) =
+        tokio_postgres::connect(&Servers::shared().database_url, tokio_postgres::NoTls)
+            .await
+            .unwrap();
+    tokio::spawn(connection);
+    admin.batch_execute(&format!("DROP DATABASE {}", env.name)).await.unwrap();
+    let create =
+        format!("CREATE DATABASE {} ENCODING 'LATIN1' LOCALE 'C' TEMPLATE template0", env.name);
+    admin.batch_execute(&create).await.unwrap();
+
+    for program in [Program::Api, Program::Dispatcher] {
+        let mut service = env.spawn(program);
+        assert!(!service.exit().await.success());
+        assert!(service.log().contains("encoding is LATIN1"), "{}", service.log());
+    }
+    assert!(text(&diagnosis(&env).await["detail"]).contains("encoding is LATIN1"));
+}
+
+#[tokio::test]
+async fn a_role_that_may_not_create_runs_on_a_migrated_database() {
+    let mut env = Environment::new().await;
+    run(command("cablegram").envs(env.variables()).arg("migrate")).await.success();
+    let (sql, role) = (env.sql().await, env.name.clone());
+    let grant = format!(
+        "CREATE ROLE {role} LOGIN PASSWORD '{role}';
+         GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO {role}"
+    );
+    sql.batch_execute(&grant).await.unwrap();
+    let mut url = Url::parse(&env.database_url).unwrap();
+    url.set_username(&role).unwrap();
+    url.set_password(Some(&role)).unwrap();
+    env.set("DATABASE_URL", url);
+
+    let app = App::builder().start_in(env).await;
+    deliver_one(&app).await;
+
+    assert!(app.dispatchers[0].log_lines().iter().all(|line| line["level"] != "ERROR"));
+    sql.batch_execute(&format!("DROP OWNED BY {role}; DROP ROLE {role}")).await.unwrap();
+}

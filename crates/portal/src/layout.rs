@@ -1,0 +1,56 @@
+//! What all pages share: the layout, rendering and redirects.
+
+use actix_web::http::header::{ContentType, LOCATION, SET_COOKIE};
+use actix_web::{HttpResponse, HttpResponseBuilder};
+use askama::Template;
+use cablegram_application::App;
+use cablegram_application::error::AppError;
+use cablegram_web::HttpResult;
+
+use crate::assets;
+use crate::flash::Flash;
+use crate::site::Site;
+
+/// What `layout.html` needs.
+pub struct Layout {
+    pub brand: String,
+    /// The portal's path, which assets are under.
+    pub root: String,
+    /// The path of the org's or operator's first page, which links are relative to.
+    pub home: String,
+    pub org_name: Option<String>,
+    pub can_write: bool,
+    pub csrf_token: String,
+    pub flash: Option<Flash>,
+}
+
+impl Layout {
+    /// For a page that belongs to no org.
+    pub fn without_org(app: &App, site: &Site) -> Self {
+        Self {
+            brand: app.settings.brand.clone(),
+            root: site.root().to_owned(),
+            home: site.operator_home(),
+            org_name: None,
+            can_write: false,
+            csrf_token: String::new(),
+            flash: None,
+        }
+    }
+
+    pub fn asset(&self, name: &str) -> String {
+        format!("{}/assets/{name}?{}", self.root, *assets::VERSION)
+    }
+}
+
+pub fn render(mut response: HttpResponseBuilder, page: &impl Template) -> HttpResult<HttpResponse> {
+    Ok(response.content_type(ContentType::html()).body(page.render().map_err(AppError::internal)?))
+}
+
+pub fn redirect(path: &str, cookie: Option<String>) -> HttpResponse {
+    let mut response = HttpResponse::SeeOther();
+    if let Some(cookie) = cookie {
+        response.append_header((SET_COOKIE, cookie));
+    }
+    response.insert_header((LOCATION, path)).finish()
+}

@@ -1,0 +1,4 @@
+mod faults;
+mod isolation;
+mod lanes;
+mod orgs;

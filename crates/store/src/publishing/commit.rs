@@ -1,0 +1,72 @@
+//! Passes a plan to `publish_events.sql`.
+
+use cablegram_core::{
+    id::{OrgId, WebhookId},
+    plan::Plan,
+};
+
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::{call, column};
+
+/// Stores a plan. `versions` holds the routing version that each org's fan-out was worked out from.
+/// Returns the orgs whose version has changed since: nothing is stored for those.
+///
+/// Fails with `Duplicate` if one of the plan's idempotency keys is already stored.
+pub async fn commit(
+    db: &impl Db,
+    plan: &Plan<'_>,
+    versions: &[(OrgId, i64)],
+) -> Result<Vec<OrgId>> {
+    let Plan { events, deliveries, .. } = plan;
+    if events.is_empty() {
+        return Ok(Vec::new());
+    }
+    let keyed: Vec<_> = events.iter().filter(|event| event.new.idempotency_key.is_some()).collect();
+
+    let statement = call!(
+        "SELECT publish_events(...) AS stale_org_ids",
+        routing_org_ids = column(versions, |(org, _)| *org),
+        routing_versions = column(versions, |(_, version)| *version),
+        ordered_webhook_ids = ordered_webhooks(plan),
+        // Events
+        event_org_ids = column(events, |event| event.org_id),
+        event_ids = column(events, |event| event.id),
+        event_occurred_ats = column(events, |event| event.occurred_at),
+        event_deliver_ats = column(events, |event| event.new.deliver_at),
+        event_target_webhook_ids = column(events, |event| event.new.target),
+        event_test_flags = column(events, |event| event.new.is_test),
+        event_types = column(events, |event| &event.new.event_type),
+        event_resource_types = column(events, |event| &event.new.resource_type),
+        event_resource_ids = column(events, |event| &event.new.resource_id),
+        event_trace_parents = column(events, |event| &event.new.trace_parent),
+        event_payloads = column(events, |event| event.new.data.as_bytes()),
+        // Deliveries
+        delivery_org_ids = column(deliveries, |delivery| delivery.of.org_id),
+        delivery_ids = column(deliveries, |delivery| delivery.id),
+        delivery_webhook_ids = column(deliveries, |delivery| delivery.to.webhook_id),
+        delivery_event_ids = column(deliveries, |delivery| delivery.of.id),
+        delivery_epochs = column(deliveries, |delivery| delivery.to.epoch),
+        delivery_sizes =
+            column(deliveries, |delivery| delivery.of.new.data.as_bytes().len() as i32),
+        delivery_deliver_ats = column(deliveries, |delivery| delivery.of.new.deliver_at),
+        delivery_test_flags = column(deliveries, |delivery| delivery.of.new.is_test),
+        // Idempotency keys
+        key_org_ids = column(&keyed, |event| event.org_id),
+        key_texts = column(&keyed, |event| &event.new.idempotency_key),
+        key_fingerprints = column(&keyed, |event| event.new.fingerprint()),
+        key_event_ids = column(&keyed, |event| event.id),
+        key_occurred_ats = column(&keyed, |event| event.occurred_at),
+        key_delivery_counts = column(&keyed, |event| event.delivery_count as i32),
+    );
+    Ok(db.one(statement).await?.try_get("stale_org_ids")?)
+}
+
+/// Sorted, so that every publish locks them in the same order.
+fn ordered_webhooks(plan: &Plan<'_>) -> Vec<WebhookId> {
+    let ordered = plan.deliveries.iter().filter(|delivery| delivery.to.ordered);
+    let mut ids: Vec<_> = ordered.map(|delivery| delivery.to.webhook_id).collect();
+    ids.sort_unstable();
+    ids.dedup();
+    ids
+}

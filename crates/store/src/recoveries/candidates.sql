@@ -1,0 +1,14 @@
+-- Returns a recovery's next events, each with its delivery to the webhook if it has one.
+--
+-- Locks: none.
+SELECT e.id, e.event_type, e.occurred_at, e.is_test, e.target_webhook_id,
+       d.id AS delivery_id,
+       d.ended_as IS NOT NULL AS unsuccessful
+FROM events e
+LEFT JOIN LATERAL (
+    SELECT id, ended_as FROM deliveries
+    -- IS TRUE keeps the planner off the index on `webhook_id`.
+    WHERE event_id = e.id AND (webhook_id = :webhook_id) IS TRUE LIMIT 1
+) d ON true
+WHERE e.org_id = :org_id AND e.id > :after_event_id AND e.id < :before_event_id
+ORDER BY e.id LIMIT :limit

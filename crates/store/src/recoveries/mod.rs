@@ -1,0 +1,8 @@
+//! Recoveries. Each goes through an org's events in a time range, a batch at a time, and queues again
+//! what one webhook missed.
+
+mod progress;
+mod resending;
+
+pub use progress::{Recovery, advance, any_in_progress, finish, lock_next, start};
+pub use resending::{Candidate, ExistingDelivery, candidates, event_data, resend};

@@ -1,0 +1,89 @@
+//! Key rotation: re-encrypts webhooks' secrets, headers and gateway credentials under the newest
+//! encryption key.
+
+use cablegram_core::{cipher::Cipher, id::WebhookId};
+use tokio_postgres::Row;
+use uuid::Uuid;
+
+use crate::db::{Db, Store};
+use crate::error::Result;
+use crate::sql::sql;
+
+/// Numbers of webhooks.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct ReencryptionCounts {
+    /// Those that had something under an older key.
+    pub outdated: usize,
+    /// Those with something that no key can decrypt.
+    pub unreadable: usize,
+}
+
+/// Re-encrypts whatever an older key encrypted. A webhook that is changed in the meantime is left for
+/// the next call.
+pub async fn reencrypt_all(store: &Store, cipher: &Cipher) -> Result<ReencryptionCounts> {
+    let mut counts = ReencryptionCounts::default();
+    let mut after = WebhookId::from_uuid(Uuid::nil());
+    loop {
+        let next_page = sql!(
+            "SELECT id, revision, secret, previous_secret, headers, oauth2, tls FROM webhooks
+             WHERE id > :after
+               AND EXISTS (
+                   SELECT FROM unnest(ARRAY[secret, previous_secret, headers, oauth2, tls]) AS sealed
+                   WHERE substr(sealed, 1, length(:key_prefix)) <> :key_prefix)
+             ORDER BY id LIMIT 100",
+            after = after,
+            key_prefix = cipher.current_prefix(),
+        );
+        let rows = store.rows(next_page).await?;
+        if rows.is_empty() {
+            return Ok(counts);
+        }
+        for row in rows {
+            after = row.try_get("id")?;
+            reencrypt_webhook(store, cipher, &row, &mut counts).await?;
+        }
+    }
+}
+
+/// Takes each column by itself: a version that does not know them all leaves them under different
+/// keys, and one whose key is lost must not hold back the others.
+async fn reencrypt_webhook(
+    store: &Store,
+    cipher: &Cipher,
+    row: &Row,
+    counts: &mut ReencryptionCounts,
+) -> Result<()> {
+    let id: WebhookId = row.try_get("id")?;
+    let revision: i64 = row.try_get("revision")?;
+    let context = id.uuid().into_bytes();
+    let (mut is_outdated, mut is_unreadable) = (false, false);
+    let mut reencrypt = |column: &str| -> Result<Option<Vec<u8>>> {
+        let stored: Option<Vec<u8>> = row.try_get(column)?;
+        let Some(old) = stored.as_deref().filter(|sealed| !cipher.is_current(sealed)) else {
+            return Ok(stored);
+        };
+        let new = cipher.open(old, &context).and_then(|plain| cipher.seal(&plain, &context));
+        is_outdated |= new.is_ok();
+        is_unreadable |= new.is_err();
+        Ok(new.ok().or(stored))
+    };
+    let update = sql!(
+        "UPDATE webhooks
+         SET secret = :secret, previous_secret = :previous_secret, headers = :headers,
+             oauth2 = :oauth2, tls = :tls
+         WHERE id = :id AND revision = :revision",
+        id = id,
+        revision = revision,
+        secret = reencrypt("secret")?,
+        previous_secret = reencrypt("previous_secret")?,
+        headers = reencrypt("headers")?,
+        oauth2 = reencrypt("oauth2")?,
+        tls = reencrypt("tls")?,
+    );
+    if is_outdated {
+        store.execute(update).await?;
+    }
+    counts.outdated += usize::from(is_outdated);
+    counts.unreadable += usize::from(is_unreadable);
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! Loads what fan-out needs to know of orgs' webhooks.
+
+use std::collections::HashMap;
+
+use cablegram_core::{
+    filter::Filter,
+    id::{OrgId, WebhookId},
+    routing::{Routing, Subscription},
+};
+use tokio::task::spawn_blocking;
+use tokio_postgres::Row;
+
+use crate::db::Db;
+use crate::error::{Result, StoreError};
+use crate::sql::sql;
+
+/// More than this would hold up the other tasks of the thread.
+const MAX_BYTES_PARSED_IN_PLACE: usize = 16 << 10;
+
+/// An org that is unknown or erased is left out.
+pub async fn load(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, Routing>> {
+    load_matching(db, orgs, None).await
+}
+
+/// `None` if the webhook is archived.
+pub async fn load_one(
+    db: &impl Db,
+    org: OrgId,
+    webhook: WebhookId,
+) -> Result<Option<Subscription>> {
+    let routing = load_matching(db, &[org], Some(webhook)).await?.remove(&org);
+    Ok(routing.and_then(|mut routing| routing.subscriptions.pop()))
+}
+
+async fn load_matching(
+    db: &impl Db,
+    orgs: &[OrgId],
+    webhook: Option<WebhookId>,
+) -> Result<HashMap<OrgId, Routing>> {
+    let statement = sql!(include_str!("load_routing.sql"), org_ids = orgs, webhook_id = webhook);
+    let rows = db.rows(statement).await?;
+    if rows.iter().map(Row::raw_size_bytes).sum::<usize>() <= MAX_BYTES_PARSED_IN_PLACE {
+        return read(rows);
+    }
+    spawn_blocking(|| read(rows)).await.map_err(|error| StoreError::Refused(error.to_string()))?
+}
+
+fn read(rows: Vec<Row>) -> Result<HashMap<OrgId, Routing>> {
+    let mut routings = HashMap::<OrgId, Routing>::new();
+    for row in rows {
+        let routing = routings.entry(row.try_get("org_id")?).or_default();
+        routing.version = row.try_get("routing_version")?;
+        let Some(webhook_id) = row.try_get("webhook_id")? else { continue };
+        routing.subscriptions.push(Subscription {
+            webhook_id,
+            events: row.try_get("events")?,
+            filter: row
+                .try_get::<_, Option<&str>>("filter")?
+                .and_then(|json| read_filter(webhook_id, json)),
+            enabled: row.try_get("enabled")?,
+            ordered: row.try_get("ordered")?,
+            pull: row.try_get("pull")?,
+            epoch: row.try_get("epoch")?,
+        });
+    }
+    Ok(routings)
+}
+
+/// A filter that this version cannot read lets everything through, so that nothing is lost.
+fn read_filter(webhook_id: WebhookId, json: &str) -> Option<Filter> {
+    let warn =
+        |_: &_| tracing::warn!(%webhook_id, "the webhook's filter is unreadable and is ignored");
+    Filter::parse(json).inspect_err(warn).ok().filter(|filter| !filter.is_empty())
+}

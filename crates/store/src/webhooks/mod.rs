@@ -1,0 +1,11 @@
+//! Webhooks, as their org reads and edits them.
+
+mod config;
+mod read;
+mod save;
+mod webhook;
+
+pub use config::{Config, DeliveryMode, Destination, PreviousSecret};
+pub use read::{count, find, list, lock};
+pub use save::{Editor, save};
+pub use webhook::{Health, Webhook};

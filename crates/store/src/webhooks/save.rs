@@ -1,0 +1,63 @@
+//! Creates and updates webhooks.
+
+use cablegram_core::id::{OrgId, WebhookId};
+
+use super::config::Config;
+use crate::db::{Db, Transaction};
+use crate::error::Result;
+use crate::sql::sql;
+
+/// Who makes a change, and through which interface.
+pub struct Editor {
+    pub by: String,
+    pub via: &'static str,
+}
+
+/// Creates the webhook, or replaces its configuration.
+pub async fn save(
+    tx: &Transaction,
+    org: OrgId,
+    id: WebhookId,
+    config: &Config,
+    editor: &Editor,
+) -> Result<()> {
+    let previous_secret = config.previous_secret.as_ref();
+    let statement = sql!(
+        "INSERT INTO webhooks (
+             org_id, id, url, events, description, secret, previous_secret,
+             previous_secret_until, headers, oauth2, tls, filter, ordered, rate_limit,
+             disabled_reason, archived_at, modified_by, modified_via
+         ) VALUES (
+             :org_id, :id, :url, :events, :description, :secret, :previous_secret,
+             :previous_secret_until, :headers, :oauth2, :tls, :filter, :ordered, :rate_limit,
+             :disabled_reason, :archived_at, :modified_by, :modified_via
+         )
+         ON CONFLICT (id) DO UPDATE
+         SET url = :url, events = :events, description = :description, secret = :secret,
+             previous_secret = :previous_secret, previous_secret_until = :previous_secret_until,
+             headers = :headers, oauth2 = :oauth2, tls = :tls,
+             filter = :filter, ordered = :ordered, rate_limit = :rate_limit,
+             disabled_reason = :disabled_reason, archived_at = :archived_at,
+             modified_by = :modified_by, modified_via = :modified_via, updated_at = now()
+         WHERE webhooks.org_id = :org_id",
+        org_id = org,
+        id = id,
+        url = config.destination.url(),
+        events = &config.events,
+        description = &config.description,
+        secret = &config.sealed_secret,
+        previous_secret = previous_secret.map(|previous| &previous.sealed),
+        previous_secret_until = previous_secret.map(|previous| previous.expires_at),
+        headers = &config.sealed_headers,
+        oauth2 = &config.sealed_oauth2,
+        tls = &config.sealed_tls,
+        filter = &config.filter,
+        ordered = config.ordered,
+        rate_limit = config.rate_limit.map_or(0, |limit| limit.get().cast_signed()),
+        disabled_reason = config.disabled_reason,
+        archived_at = config.archived_at,
+        modified_by = &editor.by,
+        modified_via = editor.via,
+    );
+    tx.execute(statement).await.map(drop)
+}
