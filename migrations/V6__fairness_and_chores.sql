@@ -9,8 +9,7 @@ LOCK TABLE orgs, portal_links, cache_versions, webhooks, webhook_counters, notic
     IN SHARE UPDATE EXCLUSIVE MODE;
 SET LOCAL lock_timeout = '200ms';
 
--- Deleting an org, a key or a webhook looks these up. They come first, so that no exclusive lock is
--- held while they are built.
+-- Deleting an org, a key or a webhook looks these up.
 CREATE INDEX portal_links_of_org ON portal_links (org_id);
 CREATE INDEX portal_links_of_key ON portal_links (key_id);
 CREATE INDEX notices_of_webhook ON notices (webhook_id);

@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::access::{KeyCache, RateLimiter};
 use crate::catalog::CatalogCache;
-use crate::fairness::{Cpu, Database, MemoryBudget, Owner};
+use crate::fairness::{Cpu, Database, MemoryBudget, Owner, Pacer};
 use crate::publisher::Publisher;
 use crate::versions::VersionWatcher;
 use crate::waiting::{AttemptWatcher, PullWatcher};
@@ -27,6 +27,7 @@ pub struct App {
     pub(crate) shutdown: CancellationToken,
     pub db: Database,
     pub cpu: Cpu,
+    pub(crate) pacer: Pacer,
     pub body_memory: MemoryBudget,
     pub(crate) schema_memory: MemoryBudget,
     pub response_memory: MemoryBudget,
@@ -61,16 +62,25 @@ impl App {
         let versions = Arc::new(VersionWatcher::new(store.clone(), settings.database_timeout));
         let cpu = Cpu::new(Handle::current());
         let pulls = PullWatcher::start(service, db.share_of(Owner::Service));
-        let timeout = settings.database_timeout;
+        let pacer = Pacer::new();
+        let publisher = Publisher::start(
+            &db,
+            settings.database_timeout,
+            cpu.clone(),
+            pacer.clone(),
+            jobs.clone(),
+            pulls.clone(),
+        );
         Ok(Self {
             settings: settings.clone(),
             shutdown: service.shutdown.clone(),
-            publisher: Publisher::start(&db, timeout, cpu.clone(), jobs.clone(), pulls.clone()),
+            publisher,
             body_memory: MemoryBudget::for_bodies(),
             schema_memory: MemoryBudget::for_schemas(),
             response_memory: MemoryBudget::for_responses(),
             attempts: AttemptWatcher::start(db.share_of(Owner::Service)),
             cpu,
+            pacer,
             pulls,
             cipher: settings.cipher()?,
             guard: settings.guard(),

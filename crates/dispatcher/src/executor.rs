@@ -120,13 +120,8 @@ impl Executor {
             throttled_for: report.throttled_for,
         }));
         tokio::spawn(async move {
-            match health::report_lanes(&store, &reports).await {
-                Ok(()) => {}
-                // Housekeeping logs an outage once; this would do so on every tick.
-                Err(error) if error.is_outage() => {
-                    tracing::debug!(%error, "storing the lanes' states failed");
-                }
-                Err(error) => tracing::error!(%error, "storing the lanes' states failed"),
+            if let Err(error) = health::report_lanes(&store, &reports).await {
+                tracing::warn!(%error, "storing the lanes' states failed");
             }
         });
     }

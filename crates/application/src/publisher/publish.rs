@@ -22,7 +22,7 @@ use super::queue;
 use super::request::{Admitted, PublishError, PublishResult, Reply, Request};
 use super::routings::Routings;
 use crate::error::{AppError, AppResult, ErrorCode};
-use crate::fairness::{Cpu, Database, MemoryBudget};
+use crate::fairness::{Cpu, Database, MemoryBudget, Pacer};
 use crate::waiting::PullWatcher;
 
 /// The memory that a queued event takes besides its data.
@@ -44,12 +44,13 @@ impl Publisher {
         db: &Database,
         timeout: Duration,
         cpu: Cpu,
+        pacer: Pacer,
         jobs: JobSender,
         pulls: PullWatcher,
     ) -> Self {
         let committer = Committer::new(db.unshared().clone(), jobs, pulls);
         Self {
-            queue: queue::start(committer, db.kept_for_publishing()),
+            queue: queue::start(committer, pacer, db.kept_for_publishing()),
             memory: MemoryBudget::for_publish_queue(QUEUE_TIMEOUT),
             routings: Routings::new(db.clone(), timeout),
             cpu,

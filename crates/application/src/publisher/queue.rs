@@ -13,14 +13,19 @@ use super::backlog::{Backlog, Commit, Group, MAX_SHARED_COST, QUEUE_TIMEOUT};
 use super::committer::Committer;
 use super::request::Request;
 use crate::error::{AppError, ErrorCode};
+use crate::fairness::Pacer;
 
 /// With a smaller pool, commits wait for its connections.
 const MIN_CONCURRENT_COMMITS: usize = 4;
 
-pub fn start(committer: Committer, connections: usize) -> mpsc::UnboundedSender<Request> {
+pub fn start(
+    committer: Committer,
+    pacer: Pacer,
+    connections: usize,
+) -> mpsc::UnboundedSender<Request> {
     let (queue, requests) = mpsc::unbounded_channel();
     let backlog = Backlog::new(connections.max(MIN_CONCURRENT_COMMITS));
-    tokio::spawn(run(requests, backlog, Arc::new(committer)));
+    tokio::spawn(run(requests, backlog, Arc::new(committer), pacer));
     queue
 }
 
@@ -28,17 +33,19 @@ async fn run(
     mut requests: mpsc::UnboundedReceiver<Request>,
     mut backlog: Backlog<Request>,
     committer: Arc<Committer>,
+    pacer: Pacer,
 ) {
     let mut commits = FuturesUnordered::new();
     loop {
         while let Ok(request) = requests.try_recv() {
-            enqueue(&mut backlog, request);
+            enqueue(&mut backlog, &pacer, request);
         }
         let now = Instant::now();
         backlog.take_expired(now).into_iter().for_each(|request| request.fail(waited_too_long()));
         while let Some(group) = backlog.start_next(now) {
             let commit = group.commit;
-            commits.push(spawn_commit(&committer, group).map(move |joined| (commit, joined)));
+            commits
+                .push(spawn_commit(&committer, &pacer, group).map(move |joined| (commit, joined)));
         }
 
         let next_check = backlog.next_check(now);
@@ -46,7 +53,7 @@ async fn run(
         let is_gathering = next_check.is_some() && backlog.is_running(Commit::Shared);
         tokio::select! {
             request = requests.recv(), if !is_gathering => match request {
-                Some(request) => enqueue(&mut backlog, request),
+                Some(request) => enqueue(&mut backlog, &pacer, request),
                 None => return,
             },
             Some((commit, joined)) = commits.next() => {
@@ -60,20 +67,31 @@ async fn run(
     }
 }
 
-fn enqueue(backlog: &mut Backlog<Request>, request: Request) {
+fn enqueue(backlog: &mut Backlog<Request>, pacer: &Pacer, request: Request) {
     let (org, cost, queued_at) = (request.org, request.cost(), request.queued_at);
+    pacer.note_publish(org);
     backlog.push(org, request, cost, queued_at);
 }
 
-/// Planning, hashing and encoding a large group would hold up this thread, which does all the I/O
-/// with PostgreSQL.
-fn spawn_commit(committer: &Arc<Committer>, group: Group<Request>) -> JoinHandle<()> {
-    let (committer, Group { requests, cost, .. }) = (Arc::clone(committer), group);
-    let commit = async move { committer.commit(requests).await };
+fn spawn_commit(
+    committer: &Arc<Committer>,
+    pacer: &Pacer,
+    group: Group<Request>,
+) -> JoinHandle<()> {
+    let (committer, Group { commit, requests, cost }) = (Arc::clone(committer), group);
     if cost <= MAX_SHARED_COST {
-        return tokio::spawn(commit);
+        return tokio::spawn(async move { committer.commit(requests).await });
     }
-    spawn_blocking(move || Handle::current().block_on(commit))
+    let pacer = pacer.clone();
+    let large_commit = async move {
+        let Commit::Of(org) = commit else { return committer.commit(requests).await };
+        let step = pacer.start_step(org).await;
+        committer.commit(requests).await;
+        step.finish(cost);
+    };
+    // Planning, hashing and encoding it would hold up this thread, which does all the I/O with
+    // PostgreSQL.
+    spawn_blocking(move || Handle::current().block_on(large_commit))
 }
 
 fn waited_too_long() -> AppError {

@@ -108,11 +108,14 @@ async fn lease(
 ) -> AppResult<Option<Pulled>> {
     let store = app.db.share_of(caller.org);
     let mut memory = app.response_memory.reserve(caller.org, CLAIM_MEMORY).await?;
+    let step = app.pacer.start_step(caller.org).await;
     let claimed = claim(app, &store, state, max).await?;
+    let bytes: usize = claimed.iter().map(|item| item.event.envelope.body.len()).sum();
+    step.finish(bytes);
     let Some(longest_delay) = claimed.iter().map(|item| item.delay).max() else { return Ok(None) };
     // There may be more, for another poll.
     app.pulls.wake(state.webhook);
-    memory.shrink_to(2 * claimed.iter().map(|item| item.event.envelope.body.len()).sum::<usize>());
+    memory.shrink_to(2 * bytes);
     // The webhook's rate limit gives each delivery a time before which it may not be sent.
     sleep(longest_delay).await;
     let messages = sign(app, &store, state.webhook, claimed).await?;
@@ -184,8 +187,10 @@ async fn check_pullable(app: &App, caller: &Caller, webhook: WebhookId) -> AppRe
 /// Claims tests and manual retries first, then what is due. Deliveries that were queued before the
 /// webhook was disabled or archived are recorded as skipped.
 async fn claim(app: &App, store: &Store, state: &PullState, max: usize) -> AppResult<Vec<Claimed>> {
-    let request =
-        |due, max_urgent| [ClaimRequest::new(state.webhook, Selection::OldestDue(due), max_urgent)];
+    let request = |due, max_urgent| {
+        let (webhook_id, scheduled) = (state.webhook, Selection::OldestDue(due));
+        [ClaimRequest { webhook_id, scheduled, max_urgent, due_from: state.cursor }]
+    };
     let mut claimed = Vec::new();
     if state.has_urgent {
         claimed = claims::claim(store, &request(0, max), &CLAIM_OPTIONS).await?;

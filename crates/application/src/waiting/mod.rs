@@ -2,6 +2,7 @@
 //! statement checks for all of them.
 
 mod attempts;
+mod pull_cursors;
 mod pulls;
 
 pub use self::attempts::AttemptWatcher;

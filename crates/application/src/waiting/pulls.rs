@@ -12,7 +12,9 @@ use cablegram_store::waiting::{self, PullState, Puller};
 use cablegram_store::{Result, Store, StoreError};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
+
+use super::pull_cursors::PullCursors;
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 /// How stale a webhook's time of last pull may be, unless `DISABLE_AFTER` is short.
@@ -21,6 +23,7 @@ const MAX_RECORD_INTERVAL: Duration = Duration::from_secs(60);
 #[derive(Clone)]
 pub struct PullWatcher {
     webhooks: Arc<Webhooks>,
+    cursors: Arc<Mutex<PullCursors>>,
     signals: PullSignals,
     record_interval: Duration,
 }
@@ -48,7 +51,7 @@ impl PullWatcher {
             ids.into_iter().for_each(|id| wake(&watched, WebhookId::from_uuid(id)));
         });
         let record_interval = MAX_RECORD_INTERVAL.min(service.settings.disable_after / 8);
-        let watcher = Self { webhooks, signals, record_interval };
+        let watcher = Self { webhooks, cursors: Arc::default(), signals, record_interval };
         tokio::spawn(watcher.clone().run(store));
         watcher
     }
@@ -79,6 +82,7 @@ impl PullWatcher {
         let mut chore = Chore::new("long_polls");
         loop {
             sleep(CHECK_INTERVAL).await;
+            self.cursors.lock().remove_expired(Instant::now());
             chore.report(&self.check_all(&store).await, StoreError::is_outage);
         }
     }
@@ -87,10 +91,31 @@ impl PullWatcher {
         let pullers: HashSet<_> =
             self.webhooks.lock().values().flat_map(|it| &it.pullers).copied().collect();
         if !pullers.is_empty() {
-            let pullers = Vec::from_iter(pullers);
-            self.wake_for(&waiting::check_pulls(store, &pullers, self.record_interval).await?);
+            self.wake_for(&self.check(store, &Vec::from_iter(pullers)).await?);
         }
         Ok(())
+    }
+
+    async fn check(&self, store: &Store, pullers: &[Puller]) -> Result<Vec<PullState>> {
+        let started_at = Instant::now();
+        let starts: HashMap<_, _> = {
+            let cursors = self.cursors.lock();
+            pullers
+                .iter()
+                .filter_map(|it| Some((it.webhook, cursors.get(it.webhook, started_at)?)))
+                .collect()
+        };
+        let froms = Vec::from_iter(pullers.iter().map(|it| starts.get(&it.webhook).copied()));
+        let states = waiting::check_pulls(store, pullers, &froms, self.record_interval).await?;
+
+        let mut cursors = self.cursors.lock();
+        for state in &states {
+            match starts.get(&state.webhook) {
+                Some(from) => cursors.advance(state.webhook, *from, state.cursor),
+                None => cursors.restart(state.webhook, state.cursor, started_at.elapsed()),
+            }
+        }
+        Ok(states)
     }
 
     fn wake_for(&self, states: &[PullState]) {
@@ -115,7 +140,7 @@ fn wake(webhooks: &Webhooks, webhook: WebhookId) {
 impl Watch<'_> {
     /// `None` if the webhook is unknown or archived.
     pub async fn check(&self, store: &Store) -> Result<Option<PullState>> {
-        Ok(waiting::check_pulls(store, &[self.puller], self.watcher.record_interval).await?.pop())
+        Ok(self.watcher.check(store, &[self.puller]).await?.pop())
     }
 
     /// Returns when it is worth checking again.

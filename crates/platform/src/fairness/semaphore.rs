@@ -51,6 +51,12 @@ impl FairSemaphore {
         Self::with_headroom(capacity, 0)
     }
 
+    /// A lock for each owner: its permits of 1 come one at a time, and owners never wait for each other.
+    pub fn one_for_each_owner() -> Self {
+        let capacity = u32::MAX as usize / MAX_HELD_PER_FREE;
+        Self::with_headroom(capacity, capacity - 1)
+    }
+
     /// No owner's further permits take the last `headroom`, so that another's request of that size fits.
     pub fn with_headroom(capacity: usize, headroom: usize) -> Self {
         Self(Arc::new(Mutex::new(State {

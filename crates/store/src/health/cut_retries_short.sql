@@ -9,7 +9,7 @@ WHERE delivery_id = ANY (ARRAY(
     LATERAL (
         SELECT delivery_id FROM queue
         WHERE delivery_id = (SELECT head_delivery_id FROM webhook_lanes WHERE webhook_id = c.webhook_id)
-          AND epoch = (SELECT epoch FROM webhooks WHERE id = c.webhook_id AND ordered)
+          AND (SELECT ordered FROM webhooks WHERE id = c.webhook_id)
           AND step > 0 AND lease_until <= now() AND due_at IS NOT NULL
           AND (step < :last_step OR due_at > now())
         FOR UPDATE SKIP LOCKED

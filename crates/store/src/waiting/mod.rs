@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use cablegram_core::id::{DeliveryId, KeyId, OrgId, WebhookId};
+use chrono::{DateTime, Utc};
 use tokio_postgres::Row;
 
 use crate::db::Db;
@@ -27,13 +28,16 @@ pub struct PullState {
     pub has_urgent: bool,
     /// Until a claim may get one of the other deliveries.
     pub due_in: Option<Duration>,
+    /// None of its deliveries is due earlier, so a search may begin here.
+    pub cursor: DateTime<Utc>,
 }
 
-/// Leaves out the webhooks that are unknown or archived. Records that the others were pulled, unless
-/// that was recorded within `record_interval`.
+/// `cursors` has an element for each puller. Leaves out the webhooks that are unknown or archived.
+/// Records that the others were pulled, unless that was recorded within `record_interval`.
 pub async fn check_pulls(
     db: &impl Db,
     pullers: &[Puller],
+    cursors: &[Option<DateTime<Utc>>],
     record_interval: Duration,
 ) -> Result<Vec<PullState>> {
     let statement = sql!(
@@ -41,6 +45,7 @@ pub async fn check_pulls(
         org_ids = column(pullers, |puller| puller.org),
         webhook_ids = column(pullers, |puller| puller.webhook),
         key_ids = column(pullers, |puller| puller.key),
+        cursors = cursors.to_vec(),
         record_seconds = record_interval.as_secs_f64(),
     );
     let read = |row: &Row| {
@@ -51,6 +56,7 @@ pub async fn check_pulls(
             is_key_valid: row.try_get("is_key_valid")?,
             has_urgent: row.try_get("has_urgent")?,
             due_in: due_in.map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or_default()),
+            cursor: row.try_get("cursor")?,
         })
     };
     db.rows(statement).await?.iter().map(read).collect()

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use cablegram_core::attempt::Verdict;
 use cablegram_core::outage::CONFIRMING_EVENTS;
 use cablegram_core::status::{DisabledReason, LaneState, NoticeKind};
 use cablegram_store::health::{self, LaneReport, Lasting, Notice, Notify};
@@ -85,7 +86,7 @@ async fn a_pull_keeps_a_pull_webhook_enabled() {
         [f.webhook]
     );
     let puller = Puller { org: f.org, webhook: f.webhook, key: None };
-    waiting::check_pulls(&f.store, &[puller], HOUR).await.unwrap();
+    waiting::check_pulls(&f.store, &[puller], &[None], HOUR).await.unwrap();
     assert_eq!(health::webhooks_to_disable(&f.store, &lasting(HOUR), 10).await.unwrap(), []);
 }
 
@@ -126,4 +127,20 @@ async fn an_org_with_many_notices_does_not_hold_up_another() {
     }
 
     assert!(take_notices(&f).await.iter().any(|notice| notice.org_id == quiet));
+}
+
+#[tokio::test]
+async fn retries_are_cut_short_for_a_scheduled_event_that_outlived_a_disabling() {
+    let ordered = Config { ordered: true, ..config() };
+    let f = Fixture::with(ordered.clone()).await;
+    let [head] = f.publish_each().await;
+    f.save(f.webhook, &Config { disabled_reason: Some(DisabledReason::Manual), ..ordered.clone() })
+        .await;
+    f.save(f.webhook, &ordered).await;
+    f.db.execute("UPDATE events SET deliver_at = now()").await;
+    f.attempt(head, 500, Verdict::RetryIn(HOUR)).await;
+
+    let cut = health::cut_retries_short(&f.store, &lasting(Duration::ZERO), SCHEDULE.len()).await;
+
+    assert_eq!(cut.unwrap(), [f.webhook]);
 }

@@ -10,7 +10,7 @@ use cablegram_store::history::events;
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::AppResult;
-use crate::fairness::{MemoryBudget, Permit};
+use crate::fairness::{MemoryBudget, Pacer, Permit};
 use crate::use_cases::pagination::page_size;
 use crate::use_cases::webhooks;
 
@@ -22,6 +22,7 @@ pub struct AttemptPage {
     pub limit: i64,
     pub offset: i64,
     store: Store,
+    pacer: Pacer,
     org: OrgId,
     remaining: VecDeque<AttemptWithEvent>,
     /// The data for the first few of `remaining`.
@@ -44,16 +45,22 @@ pub async fn list_attempts(
     limit: Option<i64>,
     offset: Option<i64>,
 ) -> AppResult<AttemptPage> {
-    let (org, store) = (caller.org, app.db.share_of(caller.org));
+    let (org, store, pacer) = (caller.org, app.db.share_of(caller.org), app.pacer.clone());
     let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
     let total = webhooks::get_including_archived(app, caller, webhook).await?.health.attempt_count;
     let (limit, offset) = (page_size(limit), offset.unwrap_or(0).max(0));
     // No more than were counted, so that a page never disagrees with its total.
     let remaining = match limit.min(total.saturating_sub(offset)) {
         ..=0 => VecDeque::new(),
-        rows => attempts::of_webhook(&store, org, webhook, rows, offset).await?.into(),
+        rows => {
+            let step = pacer.start_step(org).await;
+            let page = attempts::of_webhook(&store, org, webhook, rows, offset).await?;
+            step.finish(page.iter().flat_map(|row| &row.data).map(Vec::len).sum());
+            page.into()
+        }
     };
-    Ok(AttemptPage { total, limit, offset, store, org, remaining, loaded: HashMap::new(), _memory })
+    let loaded = HashMap::new();
+    Ok(AttemptPage { total, limit, offset, store, pacer, org, remaining, loaded, _memory })
 }
 
 impl AttemptPage {
@@ -78,7 +85,9 @@ impl AttemptPage {
             bytes <= BYTES_PER_READ
         });
         let ids: Vec<_> = next.map(|row| row.attempt.event_id).chain([first]).collect();
+        let step = self.pacer.start_step(self.org).await;
         self.loaded = events::data_of(&self.store, self.org, &ids).await?;
+        step.finish(self.loaded.values().map(Vec::len).sum());
         Ok(())
     }
 }

@@ -10,6 +10,32 @@ async fn claims_do_not_read_the_rows_of_finished_deliveries() {
     let (org, receiver) = (app.org().await, Receiver::ok().await);
     // A rate limit makes for many claims, each of which searches by due time.
     org.webhook_with(json!({"url": receiver.url(), "rate_limit": 10})).await;
+    let _backup = keep_dead_rows(&app).await;
+
+    receiver.wait_for_events(&org.publish_many(100).await).await;
+
+    // The backlog's gauge does read them, but rarely.
+    assert!(entries_per_scan(&app, 20).await < DEAD_ROWS / 2);
+}
+
+#[tokio::test]
+async fn pulls_do_not_read_them_either() {
+    let app = App::builder().set("SWEEP_INTERVAL", "1h").start().await;
+    let org = app.org().await;
+    let webhook = org.webhook_with(json!({"pull": true})).await;
+    let _backup = keep_dead_rows(&app).await;
+    org.publish_many(100).await;
+
+    for _ in 0..100 {
+        let pulled = org.post(&webhook.path("/pull"), json!({"max": 1})).await.expect(200);
+        assert_eq!(pulled["data"].as_array().unwrap().len(), 1);
+    }
+
+    assert!(entries_per_scan(&app, 200).await < DEAD_ROWS / 2);
+}
+
+/// Finishes many deliveries of every webhook, and returns the session whose snapshot keeps their rows.
+async fn keep_dead_rows(app: &App) -> tokio_postgres::Client {
     let (backup, sql) = (app.env.sql().await, app.env.sql().await);
     let finish_deliveries = format!(
         "INSERT INTO queue (delivery_id, org_id, webhook_id, event_id, due_at, lease_until, epoch, size)
@@ -19,16 +45,17 @@ async fn claims_do_not_read_the_rows_of_finished_deliveries() {
     sql.batch_execute(&finish_deliveries).await.unwrap();
     backup.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1").await.unwrap();
     sql.batch_execute("DELETE FROM queue").await.unwrap();
+    backup
+}
 
-    receiver.wait_for_events(&org.publish_many(100).await).await;
-
+async fn entries_per_scan(app: &App, min_scans: i64) -> i64 {
+    let sql = app.env.sql().await;
     let usage =
         "SELECT idx_scan, idx_tup_read FROM pg_stat_user_indexes WHERE indexrelname = 'queue_due'";
-    let (scans, entries) = eventually("the statistics to show the claims", async || {
+    eventually("the statistics to show the claims", async || {
         let row = sql.query_one(usage, &[]).await.unwrap();
-        Some((row.get::<_, i64>(0), row.get::<_, i64>(1))).filter(|(scans, _)| *scans >= 20)
+        let (scans, entries): (i64, i64) = (row.get(0), row.get(1));
+        (scans >= min_scans).then(|| entries / scans)
     })
-    .await;
-    // The backlog's gauge does read them, but rarely.
-    assert!(entries / scans < DEAD_ROWS / 2, "{scans} scans read {entries} entries");
+    .await
 }

@@ -1,0 +1,115 @@
+//! Paces an org's bulk work while other orgs publish.
+//!
+//! Turns at a queue are not enough for megabytes. They fill PostgreSQL's write-ahead log and the
+//! cores, where nothing is shared by org, and every small commit then waits behind them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cablegram_core::id::OrgId;
+use cablegram_platform::fairness::{FairSemaphore, Permit};
+use parking_lot::Mutex;
+use tokio::time::{Instant, sleep, timeout};
+
+/// An org that has published within this time is active.
+const ACTIVE_FOR: Duration = Duration::from_secs(5);
+/// A smaller step is followed by no rest.
+const MIN_BULK_BYTES: usize = 128 << 10;
+/// In proportion to the step's time, so that the pace follows the speed of the database.
+const REST_PER_STEP: u32 = 3;
+/// A step that took longer was waiting, not working.
+const MAX_REST: Duration = Duration::from_millis(250);
+/// After this a step starts without its turn, so that those that hang do not time out one by one.
+const MAX_WAIT: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
+pub struct Pacer {
+    /// The last two orgs that published, latest first. One of them is not the org that asks.
+    publishers: Arc<Mutex<[Option<(OrgId, Instant)>; 2]>>,
+    turns: FairSemaphore,
+}
+
+/// A statement that may move much data.
+pub struct Step {
+    /// With the time at which it was granted. `None` if the org is not being paced.
+    turn: Option<(Permit, Instant)>,
+}
+
+impl Pacer {
+    pub fn new() -> Self {
+        Self { publishers: Arc::default(), turns: FairSemaphore::one_for_each_owner() }
+    }
+
+    pub fn note_publish(&self, org: OrgId) {
+        let mut publishers = self.publishers.lock();
+        if publishers[0].is_some_and(|(latest, _)| latest != org) {
+            publishers[1] = publishers[0];
+        }
+        publishers[0] = Some((org, Instant::now()));
+    }
+
+    /// Returns at once if no other org is active. Otherwise the org's steps run one at a time.
+    pub async fn start_step(&self, org: OrgId) -> Step {
+        if !self.has_active_neighbour(org) {
+            return Step { turn: None };
+        }
+        let turn = timeout(MAX_WAIT, self.turns.acquire(org.into(), 1)).await.ok();
+        Step { turn: turn.map(|turn| (turn, Instant::now())) }
+    }
+
+    fn has_active_neighbour(&self, org: OrgId) -> bool {
+        let publishers = *self.publishers.lock();
+        publishers.iter().flatten().any(|(other, at)| *other != org && at.elapsed() < ACTIVE_FOR)
+    }
+}
+
+impl Step {
+    /// The rest delays the org's next step, not this one's result.
+    pub fn finish(self, bytes: usize) {
+        let Some((turn, started_at)) = self.turn.filter(|_| bytes >= MIN_BULK_BYTES) else {
+            return;
+        };
+        let rest = sleep((started_at.elapsed() * REST_PER_STEP).min(MAX_REST));
+        tokio::spawn(async move {
+            rest.await;
+            drop(turn);
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn bulk_work_is_paced_only_while_another_org_publishes() {
+        let (pacer, noisy, quiet) = (Pacer::new(), OrgId::generate(), OrgId::generate());
+        let start_now = || pacer.start_step(noisy).now_or_never();
+        pacer.note_publish(noisy);
+        start_now().unwrap().finish(MIN_BULK_BYTES);
+        assert!(start_now().zip(start_now()).is_some());
+
+        [quiet, noisy, noisy].into_iter().for_each(|org| pacer.note_publish(org));
+        start_now().unwrap().finish(MIN_BULK_BYTES - 1);
+        let (step, started_at) = (start_now().unwrap(), Instant::now());
+        assert!(start_now().is_none());
+
+        let work = Duration::from_millis(20);
+        sleep(work).await;
+        step.finish(MIN_BULK_BYTES);
+        pacer.start_step(noisy).await;
+        assert!(started_at.elapsed() >= work + work * REST_PER_STEP);
+    }
+
+    #[tokio::test]
+    async fn a_step_that_hangs_delays_no_other_org_and_its_own_only_for_a_time() {
+        let (pacer, noisy, quiet) = (Pacer::new(), OrgId::generate(), OrgId::generate());
+        [noisy, quiet].into_iter().for_each(|org| pacer.note_publish(org));
+        let _hanging = pacer.start_step(noisy).await;
+
+        assert!(pacer.start_step(quiet).now_or_never().unwrap().turn.is_some());
+        assert!(pacer.start_step(noisy).await.turn.is_none());
+    }
+}
