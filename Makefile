@@ -39,6 +39,7 @@ tools: test-tools linters ## Install everything that the tests and the linters n
 test-tools:
 	@scripts/install-packages.sh scripts/server-packages.txt scripts/test-packages.txt
 	@scripts/install-python.sh
+	@scripts/install-node.sh
 
 linters:
 	@scripts/install-linters.sh
