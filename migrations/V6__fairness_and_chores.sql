@@ -92,6 +92,8 @@ ALTER TABLE webhooks
     -- When it was enabled again; null while it is disabled. An event that was scheduled for after
     -- this time is not cancelled, though it was queued under an earlier epoch.
     ADD resumed_at timestamptz,
+    -- The memory that publishing needs for its `events` and `filter`, which is limited for each org.
+    ADD routing_bytes integer,
     -- Disabled webhooks: when the next scheduled event falls due, and must be cancelled.
     ADD cancel_at  timestamptz;
 CREATE INDEX webhooks_cancelling_later ON webhooks (cancel_at) WHERE cancel_at IS NOT NULL;

@@ -71,15 +71,18 @@ impl Routing {
 
     /// About how many bytes of memory it takes.
     pub fn size(&self) -> usize {
-        let size_of_one = |Subscription { events, filter, .. }: &Subscription| {
-            let entries: usize = events.iter().map(|entry| size_of::<String>() + entry.len()).sum();
-            size_of::<Subscription>() + entries + filter.as_ref().map_or(0, Filter::size)
-        };
+        let size_of_one = |it: &Subscription| Subscription::size(&it.events, it.filter.as_ref());
         size_of::<Self>() + self.subscriptions.iter().map(size_of_one).sum::<usize>()
     }
 }
 
 impl Subscription {
+    /// About how many bytes of memory one with these fields takes.
+    pub fn size(events: &[String], filter: Option<&Filter>) -> usize {
+        let entries: usize = events.iter().map(|entry| size_of::<String>() + entry.len()).sum();
+        size_of::<Self>() + entries + filter.map_or(0, Filter::size)
+    }
+
     /// Whether the webhook subscribes to this event type.
     pub fn lists(&self, event_type: &str) -> bool {
         self.events.iter().any(|entry| entry_matches(entry, event_type))

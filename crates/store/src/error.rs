@@ -15,6 +15,9 @@ pub enum StoreError {
     /// The caller waited this long at its [`Gate`](crate::Gate), and nothing was run.
     #[error("no turn at a database connection within {0:?}")]
     NoTurn(Duration),
+    /// The statement gave up waiting for a lock, and changed nothing.
+    #[error("the database is unavailable: {0}")]
+    LockTimeout(String),
     /// A unique index refused the write.
     #[error("the row exists already ({constraint})")]
     Duplicate { constraint: String },
@@ -34,13 +37,11 @@ pub enum StoreError {
 /// database, rollback, resources, shutdown and I/O.
 const OUTAGE_CLASSES: [&str; 7] = ["08", "28", "3D", "40", "53", "57", "58"];
 
-/// A standby after a failover, an idle timeout, a table that migrating has yet to create, and a
-/// lock timeout.
-const OUTAGE_STATES: [SqlState; 4] = [
+/// A standby after a failover, an idle timeout, and a table that migrating has yet to create.
+const OUTAGE_STATES: [SqlState; 3] = [
     SqlState::READ_ONLY_SQL_TRANSACTION,
     SqlState::IDLE_IN_TRANSACTION_SESSION_TIMEOUT,
     SqlState::UNDEFINED_TABLE,
-    SqlState::LOCK_NOT_AVAILABLE,
 ];
 
 impl From<tokio_postgres::Error> for StoreError {
@@ -51,7 +52,7 @@ impl From<tokio_postgres::Error> for StoreError {
 
 impl StoreError {
     pub fn is_outage(&self) -> bool {
-        matches!(self, Self::Unavailable(_) | Self::NoTurn(_))
+        matches!(self, Self::Unavailable(_) | Self::NoTurn(_) | Self::LockTimeout(_))
     }
 
     pub(crate) fn timed_out(timeout: Duration) -> Self {
@@ -77,6 +78,8 @@ impl StoreError {
         let text = format!("{} ({})", db_error.message(), state.code());
         if *state == SqlState::UNIQUE_VIOLATION {
             Self::Duplicate { constraint: db_error.constraint().unwrap_or_default().to_owned() }
+        } else if *state == SqlState::LOCK_NOT_AVAILABLE {
+            Self::LockTimeout(text)
         } else if *state == SqlState::INSUFFICIENT_PRIVILEGE {
             Self::PermissionDenied(text)
         } else if OUTAGE_STATES.contains(state)

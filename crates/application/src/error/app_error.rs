@@ -27,7 +27,10 @@ pub struct AppError {
 
 impl AppError {
     pub fn new(code: ErrorCode, message: impl Into<Cow<'static, str>>) -> Self {
-        let is_transient = matches!(code, ErrorCode::DatabaseUnavailable | ErrorCode::Overloaded);
+        let is_transient = matches!(
+            code,
+            ErrorCode::DatabaseUnavailable | ErrorCode::Overloaded | ErrorCode::RateLimited
+        );
         let retry_after = is_transient.then_some(1);
         Self {
             code,

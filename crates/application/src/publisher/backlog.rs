@@ -43,6 +43,7 @@ pub struct Backlog<T> {
 struct OrgQueue<T> {
     waiting: VecDeque<Waiting<T>>,
     cost: usize,
+    is_isolated: bool,
 }
 
 struct Waiting<T> {
@@ -60,10 +61,15 @@ impl<T> Backlog<T> {
     pub fn push(&mut self, org: OrgId, request: T, cost: usize, queued_at: Instant) {
         let queue = self.queues.entry(org).or_insert_with(|| {
             self.turns.push_back(org);
-            OrgQueue { waiting: VecDeque::new(), cost: 0 }
+            OrgQueue { waiting: VecDeque::new(), cost: 0, is_isolated: false }
         });
         queue.waiting.push_back(Waiting { request, cost, queued_at });
         queue.cost += cost;
+    }
+
+    /// Keeps the org out of shared commits until it has nothing waiting.
+    pub fn isolate(&mut self, org: OrgId) {
+        self.queues.entry(org).and_modify(|queue| queue.is_isolated = true);
     }
 
     /// The next group to commit, if one may start. It counts as running until it has `finished`.
@@ -129,9 +135,10 @@ impl<T> Backlog<T> {
     }
 
     fn commit_for(&self, org: OrgId) -> Commit {
-        let is_large = self.queues.get(&org).is_some_and(|queue| queue.cost > MAX_SHARED_COST);
+        let queue = self.queues.get(&org);
+        let is_apart = queue.is_some_and(|queue| queue.is_isolated || queue.cost > MAX_SHARED_COST);
         // A running commit of its own may hold the locks of its ordered webhooks.
-        if is_large || self.is_running(Commit::Of(org)) { Commit::Of(org) } else { Commit::Shared }
+        if is_apart || self.is_running(Commit::Of(org)) { Commit::Of(org) } else { Commit::Shared }
     }
 
     fn may_start(&self, org: OrgId, now: Instant) -> bool {

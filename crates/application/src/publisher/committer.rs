@@ -1,6 +1,7 @@
 //! Commits one group of publish requests.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use cablegram_core::id::OrgId;
 use cablegram_core::plan::Plan;
@@ -8,12 +9,16 @@ use cablegram_platform::broker::JobSender;
 use cablegram_platform::metrics;
 use cablegram_store::{Result, Store, StoreError, publishing};
 
+use super::backlog::Commit;
 use super::jobs::jobs_for;
 use super::request::{PublishError, Reply, Request};
 use crate::waiting::PullWatcher;
 
 /// A round is repeated when another replica took one of its idempotency keys.
 const MAX_ROUNDS: usize = 10;
+/// An org's large commit on another replica may hold its ordered webhooks or idempotency keys. The
+/// orgs in a shared commit wait only this long for that, and then each commits by itself.
+const SHARED_LOCK_TIMEOUT: Duration = Duration::from_millis(25);
 
 /// What one round did with a request.
 enum Outcome {
@@ -40,15 +45,20 @@ impl Committer {
 
     /// Responds to every request. If the database rejects the group, each request is tried alone,
     /// so that one bad request does not fail the others.
-    pub async fn commit(&self, group: Vec<Request>) {
-        let Err(GroupFailure { error, unfinished }) = self.commit_group(group).await else {
+    pub async fn commit(&self, commit: Commit, group: Vec<Request>) {
+        let lock_timeout = (commit == Commit::Shared).then_some(SHARED_LOCK_TIMEOUT);
+        let Err(GroupFailure { error, unfinished }) = self.commit_group(group, lock_timeout).await
+        else {
             return;
         };
+        if lock_timeout.is_some() && matches!(error, StoreError::LockTimeout(_)) {
+            return unfinished.into_iter().for_each(|request| request.respond(Reply::Contended));
+        }
         let retry_singly = unfinished.len() > 1 && !error.is_outage();
         for request in unfinished {
             if !retry_singly {
                 request.fail(error.clone());
-            } else if let Err(failure) = self.commit_group(vec![request]).await {
+            } else if let Err(failure) = self.commit_group(vec![request], None).await {
                 for request in failure.unfinished {
                     request.fail(failure.error.clone());
                 }
@@ -57,9 +67,13 @@ impl Committer {
     }
 
     /// Runs rounds until every request is finished.
-    async fn commit_group(&self, mut requests: Vec<Request>) -> Result<(), GroupFailure> {
+    async fn commit_group(
+        &self,
+        mut requests: Vec<Request>,
+        lock_timeout: Option<Duration>,
+    ) -> Result<(), GroupFailure> {
         for _ in 0..MAX_ROUNDS {
-            match self.commit_round(&requests).await {
+            match self.commit_round(&requests, lock_timeout).await {
                 Ok(outcomes) => requests = respond_to_finished(requests, outcomes),
                 // Another replica stored one of the idempotency keys. The next round reads it.
                 Err(StoreError::Duplicate { .. }) => {}
@@ -74,7 +88,11 @@ impl Committer {
     }
 
     /// Stores the requests in one statement. Returns an outcome for each.
-    async fn commit_round(&self, requests: &[Request]) -> Result<Vec<Outcome>> {
+    async fn commit_round(
+        &self,
+        requests: &[Request],
+        lock_timeout: Option<Duration>,
+    ) -> Result<Vec<Outcome>> {
         let known_keys = publishing::known_keys(&self.store, &idempotency_keys(requests)).await?;
         let mut plan = Plan::new(known_keys);
         let results: Vec<_> = requests
@@ -84,7 +102,8 @@ impl Committer {
 
         let checked = requests.iter().filter(|request| request.checks_version);
         let versions: HashSet<_> = checked.map(|it| (it.org, it.routing.version)).collect();
-        let stale_orgs = publishing::commit(&self.store, &plan, &Vec::from_iter(versions)).await?;
+        let stale_orgs =
+            publishing::commit(&self.store, &plan, &Vec::from_iter(versions), lock_timeout).await?;
         let stored = plan.events.iter().filter(|event| !stale_orgs.contains(&event.org_id));
         metrics::events_accepted(stored.count() as u64);
         self.jobs.send(jobs_for(&plan, &stale_orgs));

@@ -25,7 +25,7 @@ use crate::error::{AppError, AppResult, ErrorCode};
 use crate::fairness::{Cpu, Database, MemoryBudget, Pacer};
 use crate::waiting::PullWatcher;
 
-/// The memory that a queued event takes besides its data.
+/// The memory that a queued event takes besides its data and its fan-out.
 const EVENT_OVERHEAD_BYTES: usize = 2 << 10;
 /// A routing that was loaded during the request is correct for it even if it changes again. So
 /// after this many tries its version goes unchecked, and constant changes cannot fail a publish.
@@ -60,20 +60,23 @@ impl Publisher {
     /// Stores all of `events` or none, and returns once they are on disk.
     pub async fn publish(&self, org: OrgId, events: Arc<Vec<NewEvent>>) -> PublishResult {
         let started_at = Instant::now();
-        let bytes = events.iter().map(|it| it.data.as_bytes().len() + EVENT_OVERHEAD_BYTES).sum();
-        let admitted =
-            Arc::new(Admitted { events, _memory: self.memory.reserve(org, bytes).await? });
-
         let mut loaded = match self.routings.cached(org) {
             Some(loaded) => loaded,
             None => Box::pin(self.routings.latest(org)).await?,
         };
-        let mut tries = 0;
+        let largest_fan_out = loaded.routing.subscriptions.len() * size_of::<usize>();
+        let overhead = EVENT_OVERHEAD_BYTES + largest_fan_out;
+        let bytes = events.iter().map(|event| event.data.as_bytes().len() + overhead).sum();
+        let admitted =
+            Arc::new(Admitted { events, _memory: self.memory.reserve(org, bytes).await? });
+
+        let (mut tries, mut is_contended) = (0, false);
         loop {
             tries += 1;
             let version = loaded.routing.version;
+            let (routing, checks_version) = (Arc::clone(&loaded.routing), tries <= CHECKED_TRIES);
             let reply =
-                self.try_once(org, &admitted, loaded.routing, tries <= CHECKED_TRIES).await?;
+                self.try_once(org, &admitted, routing, checks_version, is_contended).await?;
             let rejection = match reply {
                 Reply::Finished(Err(error))
                     if loaded.read_at < started_at && may_be_stale(&error) =>
@@ -82,6 +85,11 @@ impl Publisher {
                 }
                 Reply::Finished(result) => return result,
                 Reply::StaleRouting => None,
+                Reply::Contended => {
+                    tries -= 1;
+                    is_contended = true;
+                    continue;
+                }
             };
             loaded = Box::pin(self.routings.latest(org)).await?;
             if let Some(error) = rejection.filter(|_| loaded.routing.version == version) {
@@ -96,14 +104,23 @@ impl Publisher {
         admitted: &Arc<Admitted>,
         routing: Arc<Routing>,
         checks_version: bool,
+        is_contended: bool,
     ) -> AppResult<Reply> {
         let Some(fan_outs) = self.fan_out(org, admitted, &routing).await? else {
             return Ok(Reply::Finished(Err(PublishError::TooMuchFiltering)));
         };
         let (reply, result) = oneshot::channel();
         let (admitted, queued_at) = (Arc::clone(admitted), Instant::now());
-        let request =
-            Request { org, admitted, routing, fan_outs, checks_version, queued_at, reply };
+        let request = Request {
+            org,
+            admitted,
+            routing,
+            fan_outs,
+            checks_version,
+            is_contended,
+            queued_at,
+            reply,
+        };
         let stopped = || AppError::from(ErrorCode::Overloaded);
         self.queue.send(request).map_err(|_| stopped())?;
         result.await.map_err(|_| stopped())

@@ -68,9 +68,13 @@ async fn run(
 }
 
 fn enqueue(backlog: &mut Backlog<Request>, pacer: &Pacer, request: Request) {
-    let (org, cost, queued_at) = (request.org, request.cost(), request.queued_at);
+    let Request { org, queued_at, is_contended, .. } = request;
+    let cost = request.cost();
     pacer.note_publish(org);
     backlog.push(org, request, cost, queued_at);
+    if is_contended {
+        backlog.isolate(org);
+    }
 }
 
 fn spawn_commit(
@@ -80,13 +84,13 @@ fn spawn_commit(
 ) -> JoinHandle<()> {
     let (committer, Group { commit, requests, cost }) = (Arc::clone(committer), group);
     if cost <= MAX_SHARED_COST {
-        return tokio::spawn(async move { committer.commit(requests).await });
+        return tokio::spawn(async move { committer.commit(commit, requests).await });
     }
     let pacer = pacer.clone();
     let large_commit = async move {
-        let Commit::Of(org) = commit else { return committer.commit(requests).await };
+        let Commit::Of(org) = commit else { return committer.commit(commit, requests).await };
         let step = pacer.start_step(org).await;
-        committer.commit(requests).await;
+        committer.commit(commit, requests).await;
         step.finish(cost);
     };
     // Planning, hashing and encoding it would hold up this thread, which does all the I/O with

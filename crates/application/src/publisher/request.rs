@@ -34,6 +34,8 @@ pub struct Request {
     pub fan_outs: Vec<FanOut>,
     /// Whether the commit must fail if `routing` has changed.
     pub checks_version: bool,
+    /// A shared commit with it has waited for a lock, so it needs one of its org's own.
+    pub is_contended: bool,
     pub queued_at: Instant,
     pub reply: oneshot::Sender<Reply>,
 }
@@ -42,6 +44,8 @@ pub enum Reply {
     Finished(PublishResult),
     /// Nothing was stored, as the org's webhooks have changed.
     StaleRouting,
+    /// Nothing was stored, as its shared commit had to wait for a lock.
+    Contended,
 }
 
 impl Request {

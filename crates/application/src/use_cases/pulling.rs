@@ -107,8 +107,8 @@ async fn lease(
     max: usize,
 ) -> AppResult<Option<Pulled>> {
     let store = app.db.share_of(caller.org);
-    let mut memory = app.response_memory.reserve(caller.org, CLAIM_MEMORY).await?;
     let step = app.pacer.start_step(caller.org).await;
+    let mut memory = app.response_memory.reserve(caller.org, CLAIM_MEMORY).await?;
     let claimed = claim(app, &store, state, max).await?;
     let bytes: usize = claimed.iter().map(|item| item.event.envelope.body.len()).sum();
     step.finish(bytes);

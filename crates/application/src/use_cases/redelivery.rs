@@ -15,6 +15,8 @@ use crate::access::Caller;
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
 
+const MAX_RECOVERIES: i64 = 10;
+
 /// Queues one immediate attempt, whatever the status. Returns the delivery as it was before.
 pub async fn retry(
     app: &App,
@@ -62,6 +64,13 @@ pub async fn recover(
     }
     if config.disabled_reason.is_some() {
         return Err(ErrorCode::WebhookDisabled.into());
+    }
+    if recoveries::count_in_progress(&tx, webhook).await? >= MAX_RECOVERIES {
+        let message = format!(
+            "The webhook is at the limit of {MAX_RECOVERIES} recoveries under way. They go on as \
+             its receiver takes what is waiting."
+        );
+        return Err(AppError::new(ErrorCode::RateLimited, message));
     }
     let id = recoveries::start(&tx, caller.org, webhook, since, until).await?;
     let changes = json!({"since": since.timestamp(), "until": until.map(|time| time.timestamp())});

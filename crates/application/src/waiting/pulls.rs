@@ -112,7 +112,7 @@ impl PullWatcher {
         for state in &states {
             match starts.get(&state.webhook) {
                 Some(from) => cursors.advance(state.webhook, *from, state.cursor),
-                None => cursors.restart(state.webhook, state.cursor, started_at.elapsed()),
+                None => cursors.restart(state.webhook, state.cursor, state.search_time),
             }
         }
         Ok(states)

@@ -26,7 +26,7 @@ pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
     let new_events: Vec<_> =
         notices.iter().filter_map(|notice| Some((notice.org_id, [as_event(notice)?]))).collect();
     let orgs: Vec<_> = new_events.iter().map(|(org, _)| *org).chain([OrgId::OPERATOR]).collect();
-    let routings = routing::load(&tx, &orgs).await?;
+    let routings = routing::load_for_notices(&tx, &orgs).await?;
 
     let mut plan = Plan::default();
     for (owner, new_event) in &new_events {
@@ -38,7 +38,7 @@ pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
             }
         }
     }
-    publishing::commit(&tx, &plan, &[]).await?;
+    publishing::commit(&tx, &plan, &[], None).await?;
     tx.commit().await?;
 
     for delivery in &plan.deliveries {

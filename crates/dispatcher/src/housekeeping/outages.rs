@@ -40,7 +40,7 @@ async fn judge(context: &Context, events: &EventSender) -> Result<Next> {
     let dead =
         health::webhooks_to_disable(store, &lasting(disable_after), DISABLED_PER_STEP).await?;
     for webhook in &dead {
-        health::disable(store, *webhook, DisabledReason::Failing, Notify::Org).await?;
+        health::disable(store, &[*webhook], DisabledReason::Failing, Notify::Org).await?;
     }
     if noticed == NOTICES_PER_STEP as u64 || dead.len() == DISABLED_PER_STEP as usize {
         return Ok(Next::MoreWork);

@@ -34,30 +34,37 @@ pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
     let Some(recovery) = recoveries::lock_next(&tx, DELIVERIES_PER_STEP as i64).await? else {
         return Ok(Next::Blocked);
     };
+    if let Err(error) = take_turn(tx, &recovery).await {
+        recoveries::postpone(&context.store, &recovery).await?;
+        return Err(error);
+    }
+    events.queued(recovery.webhook_id);
+    Ok(Next::MoreWork)
+}
+
+async fn take_turn(tx: Transaction, recovery: &Recovery) -> Result<()> {
     let webhook = routing::load_one(&tx, recovery.org_id, recovery.webhook_id).await?;
 
     // Disabling or archiving the webhook ends its recovery.
     let mut cursor = None;
     if let Some(webhook) = webhook.filter(|webhook| webhook.enabled) {
         let (mut missed, started) = (Vec::new(), Instant::now());
-        for event in recoveries::candidates(&tx, &recovery, EVENTS_PER_STEP).await? {
+        for event in recoveries::candidates(&tx, recovery, EVENTS_PER_STEP).await? {
             cursor = Some(event.event_id);
-            if let Some(delivery) = missed_delivery(&tx, &recovery, &webhook, &event).await? {
+            if let Some(delivery) = missed_delivery(&tx, recovery, &webhook, &event).await? {
                 missed.push((event.event_id, delivery));
             }
             if missed.len() == DELIVERIES_PER_STEP || started.elapsed() >= TIME_PER_STEP {
                 break;
             }
         }
-        recoveries::resend(&tx, &recovery, webhook.epoch, &missed).await?;
+        recoveries::resend(&tx, recovery, webhook.epoch, &missed).await?;
     }
     match cursor {
-        Some(event) => recoveries::advance(&tx, &recovery, event).await?,
-        None => recoveries::finish(&tx, &recovery).await?,
+        Some(event) => recoveries::advance(&tx, recovery, event).await?,
+        None => recoveries::finish(&tx, recovery).await?,
     }
-    tx.commit().await?;
-    events.queued(recovery.webhook_id);
-    Ok(Next::MoreWork)
+    tx.commit().await
 }
 
 /// The delivery to send, old or new, if the webhook should have had this event and has not.

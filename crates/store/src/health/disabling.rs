@@ -9,7 +9,7 @@ use cablegram_core::{
 use super::outages::{Lasting, with_outage_tests};
 use crate::db::Db;
 use crate::error::Result;
-use crate::sql::sql;
+use crate::sql::{column, sql};
 
 /// The enabled webhooks whose outage is confirmed and `lasting`, or that have had no pull for as long.
 pub async fn webhooks_to_disable(
@@ -44,26 +44,26 @@ pub async fn cut_retries_short(
 }
 
 /// Who gets a notice that a webhook was disabled.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Notify {
     Org,
     Nobody,
 }
 
-/// Disables a webhook that is enabled, and writes an audit entry.
+/// Disables those of one org's webhooks that are enabled, and writes their audit entries.
 pub async fn disable(
     db: &impl Db,
-    webhook: WebhookId,
+    webhooks: &[WebhookId],
     reason: DisabledReason,
     notify: Notify,
 ) -> Result<()> {
     let statement = sql!(
         include_str!("disable.sql"),
-        webhook_id = webhook,
+        webhook_ids = webhooks,
         reason = reason,
         notify = notify == Notify::Org,
-        audit_id = AuditId::generate(),
-        resource_id = webhook.to_string(),
+        audit_ids = column(webhooks, |_| AuditId::generate()),
+        resource_ids = column(webhooks, WebhookId::to_string),
     );
     db.execute(statement).await.map(drop)
 }

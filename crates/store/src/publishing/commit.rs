@@ -1,5 +1,7 @@
 //! Passes a plan to `publish_events.sql`.
 
+use std::time::Duration;
+
 use cablegram_core::{
     id::{OrgId, WebhookId},
     plan::Plan,
@@ -12,11 +14,13 @@ use crate::sql::{call, column};
 /// Stores a plan. `versions` holds the routing version that each org's fan-out was worked out from.
 /// Returns the orgs whose version has changed since: nothing is stored for those.
 ///
-/// Fails with `Duplicate` if one of the plan's idempotency keys is already stored.
+/// Fails with `Duplicate` if one of the plan's idempotency keys is already stored, and with
+/// `LockTimeout` if it waits longer than `lock_timeout` for a lock.
 pub async fn commit(
     db: &impl Db,
     plan: &Plan<'_>,
     versions: &[(OrgId, i64)],
+    lock_timeout: Option<Duration>,
 ) -> Result<Vec<OrgId>> {
     let Plan { events, deliveries, .. } = plan;
     if events.is_empty() {
@@ -26,6 +30,7 @@ pub async fn commit(
 
     let statement = call!(
         "SELECT publish_events(...) AS stale_org_ids",
+        lock_timeout_ms = lock_timeout.map(|timeout| timeout.as_millis() as i32),
         routing_org_ids = column(versions, |(org, _)| *org),
         routing_versions = column(versions, |(_, version)| *version),
         ordered_webhook_ids = ordered_webhooks(plan),

@@ -6,6 +6,8 @@
 -- Locks, in order: the new idempotency keys, by org and key; then rows of `webhook_positions`, by
 -- webhook id.
 CREATE FUNCTION publish_events(
+    -- Null leaves the server's setting.
+    lock_timeout_ms          integer,
     -- One element for each org whose routing version must be checked.
     routing_org_ids          uuid[],
     routing_versions         bigint[],
@@ -51,6 +53,10 @@ BEGIN
     -- An accepted event must be on disk, whatever the server's default.
     IF current_setting('synchronous_commit') = 'off' THEN
         PERFORM set_config('synchronous_commit', 'on', true);
+    END IF;
+
+    IF lock_timeout_ms IS NOT NULL THEN
+        PERFORM set_config('lock_timeout', lock_timeout_ms::text, true);
     END IF;
 
     stale_org_ids := ARRAY(

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use crate::db::{Db, Store};
-use crate::error::Result;
+use crate::error::{Result, StoreError};
 use crate::sql::sql;
 
 /// After a long snapshot there are millions of rows to remove, and starting over would never finish.
@@ -55,6 +55,18 @@ pub async fn horizon(db: &impl Db) -> Result<Horizon> {
 }
 
 pub async fn vacuum(store: &Store) -> Result<()> {
+    // Without the privilege, VACUUM only warns.
+    let is_allowed = sql!(
+        "SELECT FROM pg_class, pg_database
+         WHERE pg_class.oid = 'queue'::regclass AND datname = current_database()
+           AND (pg_has_role(relowner, 'USAGE') OR pg_has_role(datdba, 'USAGE')
+                OR CASE WHEN current_setting('server_version_num')::integer >= 170000
+                        THEN has_table_privilege(pg_class.oid, 'MAINTAIN') END)"
+    );
+    if store.optional(is_allowed).await?.is_none() {
+        let cause = "vacuuming the table queue needs its ownership, or MAINTAIN on it";
+        return Err(StoreError::PermissionDenied(cause.into()));
+    }
     let statement = sql!("VACUUM (SKIP_LOCKED, INDEX_CLEANUP ON) queue");
     store.with_timeout(VACUUM_TIMEOUT).execute(statement).await.map(drop)
 }

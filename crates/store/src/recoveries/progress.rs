@@ -44,6 +44,14 @@ pub async fn start(
     Ok(id)
 }
 
+pub async fn count_in_progress(db: &impl Db, webhook: WebhookId) -> Result<i64> {
+    let statement = sql!(
+        "SELECT count(*) AS count FROM recoveries WHERE webhook_id = :webhook_id",
+        webhook_id = webhook,
+    );
+    Ok(db.one(statement).await?.try_get("count")?)
+}
+
 pub async fn any_in_progress(db: &impl Db) -> Result<bool> {
     Ok(db.optional(sql!("SELECT FROM recoveries LIMIT 1")).await?.is_some())
 }
@@ -60,6 +68,13 @@ pub async fn lock_next(tx: &Transaction, max_waiting: i64) -> Result<Option<Reco
         after: row.try_get("after_event_id")?,
         before: row.try_get("before_event_id")?,
     }))
+}
+
+/// Ends the recovery's turn after a step that failed, and so rolled back.
+pub async fn postpone(db: &impl Db, recovery: &Recovery) -> Result<()> {
+    let statement =
+        sql!("UPDATE recoveries SET visited_at = now() WHERE id = :id", id = recovery.id);
+    db.execute(statement).await.map(drop)
 }
 
 /// Moves a recovery's cursor past `event`.

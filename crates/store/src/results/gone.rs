@@ -1,5 +1,7 @@
 //! Disables webhooks whose receivers answered 410 Gone.
 
+use std::collections::HashMap;
+
 use cablegram_core::{
     attempt::{Attempt, Claim},
     diagnostics::AttemptReport,
@@ -23,10 +25,15 @@ pub(super) async fn disable_gone_webhooks(store: &Store, reports: &[AttemptRepor
     // One attempt for each webhook, preferring an ordinary event: a failed notice raises no notice.
     gone.sort_by_key(|attempt| (attempt.claim.webhook_id, attempt.claim.is_notice));
     gone.dedup_by_key(|attempt| attempt.claim.webhook_id);
+    // One commit for each org, as all other results wait for these.
+    let mut groups = HashMap::<_, Vec<_>>::new();
     for attempt in gone {
-        let Claim { webhook_id, is_notice, .. } = attempt.claim;
+        let Claim { org_id, webhook_id, is_notice, .. } = attempt.claim;
         let notify = if is_notice { Notify::Nobody } else { Notify::Org };
-        health::disable(store, webhook_id, DisabledReason::Gone, notify).await?;
+        groups.entry((org_id, notify)).or_default().push(webhook_id);
+    }
+    for ((_, notify), webhooks) in groups {
+        health::disable(store, &webhooks, DisabledReason::Gone, notify).await?;
     }
     Ok(())
 }

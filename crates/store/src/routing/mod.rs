@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use cablegram_core::{
+    event::RESERVED_PREFIX,
     filter::Filter,
     id::{OrgId, WebhookId},
     routing::{Routing, Subscription},
@@ -19,7 +20,12 @@ const MAX_BYTES_PARSED_IN_PLACE: usize = 16 << 10;
 
 /// An org that is unknown or erased is left out.
 pub async fn load(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, Routing>> {
-    load_matching(db, orgs, None).await
+    load_matching(db, orgs, None, None).await
+}
+
+/// Like [`load`], with only the webhooks that subscribe to a notice.
+pub async fn load_for_notices(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, Routing>> {
+    load_matching(db, orgs, None, Some(RESERVED_PREFIX)).await
 }
 
 /// `None` if the webhook is archived.
@@ -28,7 +34,7 @@ pub async fn load_one(
     org: OrgId,
     webhook: WebhookId,
 ) -> Result<Option<Subscription>> {
-    let routing = load_matching(db, &[org], Some(webhook)).await?.remove(&org);
+    let routing = load_matching(db, &[org], Some(webhook), None).await?.remove(&org);
     Ok(routing.and_then(|mut routing| routing.subscriptions.pop()))
 }
 
@@ -36,8 +42,14 @@ async fn load_matching(
     db: &impl Db,
     orgs: &[OrgId],
     webhook: Option<WebhookId>,
+    prefix: Option<&str>,
 ) -> Result<HashMap<OrgId, Routing>> {
-    let statement = sql!(include_str!("load_routing.sql"), org_ids = orgs, webhook_id = webhook);
+    let statement = sql!(
+        include_str!("load_routing.sql"),
+        org_ids = orgs,
+        webhook_id = webhook,
+        prefix = prefix
+    );
     let rows = db.rows(statement).await?;
     if rows.iter().map(Row::raw_size_bytes).sum::<usize>() <= MAX_BYTES_PARSED_IN_PLACE {
         return read(rows);

@@ -1,6 +1,6 @@
 -- For each puller, says when a claim is worth making. It may say so too early, but never too late,
 -- except that it does not foresee the end of an unordered webhook's lease. The search begins at the
--- puller's cursor, if it has one, past the index entries of deliveries that have ended.
+-- puller's cursor, if it has one, past the deliveries that have ended or are leased.
 --
 -- Locks: rows of `webhook_lanes`, skipping locked ones.
 WITH pullers AS (
@@ -35,12 +35,14 @@ SELECT p.webhook_id, p.is_pull,
            CASE WHEN p.rate_limit > 0 THEN lane.next_slot_at - interval '500 milliseconds' END
        ) - now()) END AS due_in_seconds,
        -- The margin is for a commit that is under way.
-       least(earliest.due_at, now() - interval '2 seconds') AS cursor
+       least(earliest.due_at, now() - interval '2 seconds') AS cursor,
+       date_part('epoch', clock_timestamp() - statement_timestamp()) AS search_seconds
 FROM pullers p,
 LATERAL (SELECT * FROM webhook_lanes WHERE webhook_id = p.webhook_id LIMIT 1) lane,
 LATERAL (
     SELECT (SELECT due_at FROM queue
             WHERE webhook_id = p.webhook_id AND due_at >= coalesce(p.cursor, '-infinity')
+              AND lease_until <= now()
             ORDER BY due_at LIMIT 1)
     -- OFFSET 0 has this worked out once, and not for each mention.
     OFFSET 0
@@ -50,9 +52,7 @@ LATERAL (
         -- Nothing overtakes an ordered webhook's head.
         (SELECT greatest(due_at, lease_until) FROM queue
          WHERE p.ordered AND delivery_id = lane.head_delivery_id AND (due_at IS NULL) IS FALSE),
-        (SELECT due_at FROM queue
-         WHERE webhook_id = p.webhook_id AND due_at >= earliest.due_at AND lease_until <= now()
-         ORDER BY due_at LIMIT 1)
+        earliest.due_at
     ) AS due_at
     OFFSET 0
 ) next

@@ -28,8 +28,10 @@ pub struct PullState {
     pub has_urgent: bool,
     /// Until a claim may get one of the other deliveries.
     pub due_in: Option<Duration>,
-    /// None of its deliveries is due earlier, so a search may begin here.
+    /// None of its deliveries is due earlier, but for leased ones, so a search may begin here.
     pub cursor: DateTime<Utc>,
+    /// How long the statement had run when it got this far.
+    pub search_time: Duration,
 }
 
 /// `cursors` has an element for each puller. Leaves out the webhooks that are unknown or archived.
@@ -57,6 +59,8 @@ pub async fn check_pulls(
             has_urgent: row.try_get("has_urgent")?,
             due_in: due_in.map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or_default()),
             cursor: row.try_get("cursor")?,
+            search_time: Duration::try_from_secs_f64(row.try_get("search_seconds")?)
+                .unwrap_or_default(),
         })
     };
     db.rows(statement).await?.iter().map(read).collect()

@@ -2,6 +2,8 @@
 
 use std::num::NonZeroU32;
 
+use cablegram_core::filter::Filter;
+use cablegram_core::routing::Subscription;
 use cablegram_core::status::DisabledReason;
 use chrono::{DateTime, Utc};
 
@@ -23,6 +25,18 @@ pub struct Config {
     /// None while enabled.
     pub disabled_reason: Option<DisabledReason>,
     pub archived_at: Option<DateTime<Utc>>,
+}
+
+impl Config {
+    /// The memory that publishing needs for it.
+    pub fn routing_bytes(&self) -> usize {
+        let filter = self.filter.as_deref().and_then(|json| Filter::parse(json).ok());
+        if self.archived_at.is_some() {
+            0
+        } else {
+            Subscription::size(&self.events, filter.as_ref())
+        }
+    }
 }
 
 /// Where a webhook's deliveries go.

@@ -6,6 +6,6 @@ mod save;
 mod webhook;
 
 pub use config::{Config, DeliveryMode, Destination, PreviousSecret};
-pub use read::{count, find, list, lock};
+pub use read::{count, find, list, lock, routing_bytes};
 pub use save::{Editor, save};
 pub use webhook::{Health, Webhook};

@@ -77,6 +77,16 @@ pub async fn count(db: &impl Db, org: OrgId) -> Result<i64> {
     Ok(db.one(statement).await?.try_get("count")?)
 }
 
+/// The sum of [`Config::routing_bytes`] over the org's webhooks.
+pub async fn routing_bytes(db: &impl Db, org: OrgId) -> Result<usize> {
+    let statement = sql!(
+        "SELECT coalesce(sum(routing_bytes), 0) AS bytes FROM webhooks
+         WHERE org_id = :org_id AND archived_at IS NULL",
+        org_id = org,
+    );
+    Ok(db.one(statement).await?.try_get::<_, i64>("bytes")? as usize)
+}
+
 fn read(row: &Row) -> Result<Webhook> {
     let previous_secret =
         match (row.try_get("previous_secret")?, row.try_get("previous_secret_until")?) {

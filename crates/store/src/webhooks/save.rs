@@ -26,17 +26,18 @@ pub async fn save(
         "INSERT INTO webhooks (
              org_id, id, url, events, description, secret, previous_secret,
              previous_secret_until, headers, oauth2, tls, filter, ordered, rate_limit,
-             disabled_reason, archived_at, modified_by, modified_via
+             routing_bytes, disabled_reason, archived_at, modified_by, modified_via
          ) VALUES (
              :org_id, :id, :url, :events, :description, :secret, :previous_secret,
              :previous_secret_until, :headers, :oauth2, :tls, :filter, :ordered, :rate_limit,
-             :disabled_reason, :archived_at, :modified_by, :modified_via
+             :routing_bytes, :disabled_reason, :archived_at, :modified_by, :modified_via
          )
          ON CONFLICT (id) DO UPDATE
          SET url = :url, events = :events, description = :description, secret = :secret,
              previous_secret = :previous_secret, previous_secret_until = :previous_secret_until,
              headers = :headers, oauth2 = :oauth2, tls = :tls,
              filter = :filter, ordered = :ordered, rate_limit = :rate_limit,
+             routing_bytes = :routing_bytes,
              disabled_reason = :disabled_reason, archived_at = :archived_at,
              modified_by = :modified_by, modified_via = :modified_via, updated_at = now()
          WHERE webhooks.org_id = :org_id",
@@ -54,6 +55,7 @@ pub async fn save(
         filter = &config.filter,
         ordered = config.ordered,
         rate_limit = config.rate_limit.map_or(0, |limit| limit.get().cast_signed()),
+        routing_bytes = config.routing_bytes() as i32,
         disabled_reason = config.disabled_reason,
         archived_at = config.archived_at,
         modified_by = &editor.by,

@@ -70,7 +70,7 @@ async fn a_failing_webhook_is_reported_and_then_disabled() {
         health::webhooks_to_disable(&f.store, &lasting(MINUTE), 10).await.unwrap(),
         [f.webhook]
     );
-    health::disable(&f.store, f.webhook, DisabledReason::Failing, Notify::Org).await.unwrap();
+    health::disable(&f.store, &[f.webhook], DisabledReason::Failing, Notify::Org).await.unwrap();
     let notice = take_notices(&f).await.remove(0);
     assert_eq!((notice.kind, notice.reason), (NoticeKind::Disabled, Some(DisabledReason::Failing)));
     let entry = audit::list(&f.store, Some(f.org), None, 1).await.unwrap().remove(0);

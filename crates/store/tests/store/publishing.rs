@@ -71,7 +71,7 @@ async fn arrays_of_different_lengths_stay_with_their_tables() {
     let mut plan = Plan::default();
     plan.add(OrgId::OPERATOR, &other_org[&OrgId::OPERATOR], &unsent).unwrap();
     plan.add(f.org, &own_org[&f.org], &sent).unwrap();
-    publishing::commit(&f.store, &plan, &[]).await.unwrap();
+    publishing::commit(&f.store, &plan, &[], None).await.unwrap();
 
     let stored = "SELECT event_type, is_test, urgent, due_at <= now() AS due, key FROM events e
                   LEFT JOIN queue q ON (q.org_id, q.event_id) = (e.org_id, e.id)
@@ -95,7 +95,7 @@ async fn nothing_is_stored_for_stale_routing_or_a_key_that_is_taken() {
     let commit = async |version| {
         let mut plan = Plan::default();
         plan.add(f.org, routing, &events).unwrap();
-        publishing::commit(&f.store, &plan, &[(f.org, version)]).await
+        publishing::commit(&f.store, &plan, &[(f.org, version)], None).await
     };
 
     assert_eq!(commit(routing.version - 1).await.unwrap(), [f.org]);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cablegram_store::schema::Functions;
-use cablegram_store::{Store, StoreError};
+use cablegram_store::{Store, StoreError, queue};
 use tokio::time::timeout;
 
 use crate::database::{Database, store_at};
@@ -34,6 +34,9 @@ async fn a_role_that_may_not_migrate_waits_for_one_that_may() {
     let (migrated, started) = tokio::join!(db.store.migrate(), timeout(MINUTE, start_up));
     migrated.unwrap();
     started.unwrap().unwrap();
+
+    queue::vacuum(&db.store).await.unwrap();
+    assert!(matches!(queue::vacuum(&service).await, Err(StoreError::PermissionDenied(_))));
 
     db.store = service;
     let f = Fixture::on(db, config()).await;

@@ -35,8 +35,8 @@ pub struct EventDeliveries {
 pub async fn get_event_details(app: &App, caller: &Caller, id: EventId) -> AppResult<EventDetails> {
     caller.require(Scope::WebhooksRead)?;
     let (org, store) = (caller.org, app.db.share_of(caller.org));
-    let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
     let step = app.pacer.start_step(org).await;
+    let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
     let found = events::find(&store, org, id).await?;
     let EventWithData { event, data } = found.ok_or(ErrorCode::EventNotFound)?;
     step.finish(data.len());

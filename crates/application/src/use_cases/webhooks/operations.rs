@@ -16,6 +16,8 @@ use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use crate::use_cases::audit::{self, AuditAction};
 
 const MAX_WEBHOOKS: i64 = 1000;
+/// For all of an org's webhooks. The cache of routings must have room for this.
+const MAX_ROUTING_BYTES: usize = 32 << 20;
 const DEFAULT_OVERLAP: TimeDelta = TimeDelta::hours(24);
 const MAX_OVERLAP: TimeDelta = TimeDelta::days(365);
 
@@ -39,6 +41,7 @@ pub async fn create(app: &App, caller: &Caller, changes: WebhookChanges) -> AppR
 
     let tx = app.db.share_of(caller.org).begin().await?;
     check_webhook_limit(&tx, caller).await?;
+    check_routing_limit(&tx, caller, config.routing_bytes()).await?;
     save(tx, caller, id, &config, AuditAction::WebhookCreated, changes.for_audit()).await
 }
 
@@ -79,7 +82,9 @@ pub async fn update(
     let tx = app.db.share_of(caller.org).begin().await?;
     let mut config = editable(webhooks::lock(&tx, caller.org, id).await?)?;
     let was_archived = config.archived_at.is_some();
+    let bytes_before = config.routing_bytes();
     changes.apply(app, id, &mut config)?;
+    check_routing_limit(&tx, caller, config.routing_bytes().saturating_sub(bytes_before)).await?;
     let action = match (was_archived, config.archived_at.is_some()) {
         (false, true) => AuditAction::WebhookArchived,
         (true, false) => {
@@ -136,6 +141,15 @@ async fn check_webhook_limit(tx: &Transaction, caller: &Caller) -> AppResult<()>
     }
     if webhooks::count(tx, caller.org).await? >= MAX_WEBHOOKS {
         return Err(ErrorCode::WebhookLimitReached.into());
+    }
+    Ok(())
+}
+
+async fn check_routing_limit(tx: &Transaction, caller: &Caller, added: usize) -> AppResult<()> {
+    if added > 0 && webhooks::routing_bytes(tx, caller.org).await? + added > MAX_ROUTING_BYTES {
+        let message = "The events and filters of the org's webhooks are together over the limit \
+                       of 32 MiB";
+        return Err(AppError::bad_field("events", message));
     }
     Ok(())
 }

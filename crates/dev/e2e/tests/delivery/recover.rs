@@ -102,3 +102,35 @@ async fn requests_in_flight_do_not_block_a_recovery() {
     let is_queued = async || !org.event(&missed).await["deliveries"][0].is_null();
     until("the missed event to get a delivery", is_queued).await;
 }
+
+#[tokio::test]
+async fn a_webhook_has_at_most_ten_recoveries_under_way() {
+    let app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    let pull = async || org.webhook_with(json!({"pull": true})).await;
+    let (webhook, other, range) = (pull().await, pull().await, json!({"since": now() - 60}));
+    for _ in 0..10 {
+        recover(&org, &webhook, range.clone()).await;
+    }
+
+    let refusal = org.post(&webhook.path("/recover"), range.clone()).await;
+    assert!(refusal.expect_error(429, "rate_limited").contains("limit of 10 recoveries"));
+    recover(&org, &other, range).await;
+}
+
+#[tokio::test]
+async fn a_recovery_that_keeps_failing_holds_up_no_other() {
+    let mut app = App::builder().dispatchers(0).set("DATABASE_TIMEOUT", "3s").start().await;
+    let (stuck, other, receiver) = (app.org().await, app.org().await, Receiver::ok().await);
+    stuck.publish(json!({})).await;
+    let lock = app.env.sql().await;
+    lock.batch_execute("BEGIN; SELECT FROM events FOR UPDATE").await.unwrap();
+    let missed = other.publish(json!({})).await;
+    for org in [&stuck, &other] {
+        recover(org, &org.webhook(&receiver.url()).await, json!({"since": now() - 600})).await;
+    }
+
+    app.add_dispatcher().await;
+
+    receiver.wait_for_event(&missed).await;
+}

@@ -23,6 +23,11 @@ async fn pulls_do_not_read_them_either() {
     let app = App::builder().set("SWEEP_INTERVAL", "1h").start().await;
     let org = app.org().await;
     let webhook = org.webhook_with(json!({"pull": true})).await;
+    // One that is never acknowledged lies before them all.
+    org.publish(json!({})).await;
+    let abandon =
+        "UPDATE queue SET due_at = now() - interval '1 day', lease_until = 'tomorrow'::date + 1";
+    app.env.sql().await.batch_execute(abandon).await.unwrap();
     let _backup = keep_dead_rows(&app).await;
     org.publish_many(100).await;
 
@@ -44,7 +49,7 @@ async fn keep_dead_rows(app: &App) -> tokio_postgres::Client {
     );
     sql.batch_execute(&finish_deliveries).await.unwrap();
     backup.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1").await.unwrap();
-    sql.batch_execute("DELETE FROM queue").await.unwrap();
+    sql.batch_execute("DELETE FROM queue WHERE size = 0").await.unwrap();
     backup
 }
 

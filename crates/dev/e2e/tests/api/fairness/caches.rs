@@ -72,3 +72,19 @@ async fn a_webhook_has_a_limit_on_wildcards() {
 
     assert_contains(&response.expect_invalid(json!(["body", "events"])), "256 wildcards");
 }
+
+#[tokio::test]
+async fn an_org_cannot_store_more_subscriptions_than_the_cache_holds() {
+    let app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    let events = Vec::from_iter((0..256).map(|n| format!("{n:0240}.*")));
+    let body = json!({"pull": true, "secret": SECRET, "events": events});
+    let first = org.webhook_with(body.clone()).await;
+    let as_if_there_were_500 = "UPDATE webhooks SET routing_bytes = routing_bytes * 500";
+    app.env.sql().await.batch_execute(as_if_there_were_500).await.unwrap();
+
+    let refusal = org.post("/v1/webhooks", body.clone()).await.expect(422);
+    assert!(text(&refusal["detail"][0]["msg"]).contains("32 MiB"), "{refusal}");
+    first.update(json!({"events": ["*"]})).await;
+    org.webhook_with(body).await;
+}

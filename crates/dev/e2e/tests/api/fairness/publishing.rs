@@ -53,6 +53,25 @@ async fn a_flood_of_wide_fan_outs_leaves_a_neighbour_its_publishes() {
 }
 
 #[tokio::test]
+async fn a_lock_held_on_another_replica_stalls_only_its_own_org() {
+    let app = patient_api().start().await;
+    let (noisy, quiet) = (app.org().await, app.org().await);
+    noisy.webhook_with(json!({"pull": true, "ordered": true})).await;
+    let lock = hold(&app, "SELECT FROM webhook_positions FOR UPDATE").await;
+
+    // Each is small, and arrives while the earlier ones wait, so it could take another slot.
+    let mut stalled = JoinSet::new();
+    for count in 1..=4 {
+        stalled.spawn(noisy.post("/v1/events", event(json!({}))).into_future());
+        wait_for_stalled(&app, |stalled| stalled >= count.min(2)).await;
+        quiet.publish(json!({})).await;
+    }
+
+    drop(lock);
+    assert!(stalled.join_all().await.iter().any(|response| response.status == 202));
+}
+
+#[tokio::test]
 async fn stalled_uploads_leave_a_neighbour_room_for_its_bodies() {
     let mut app = start_api_only().await;
     let (noisy, quiet) = (app.org().await, app.org().await);
