@@ -7,6 +7,9 @@ use crate::{compat, native, openapi};
 
 pub static ROUTES: LazyLock<Routes> = LazyLock::new(|| {
     let mut routes = Routes::default();
+    // Paths are tried in order, and those that publish are by far the busiest.
+    native::add_publishing_routes(&mut routes);
+    compat::add_publishing_route(&mut routes);
     native::add_routes(&mut routes);
     compat::add_routes(&mut routes);
     openapi::add_routes(&mut routes);

@@ -3,18 +3,16 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
+use actix_web::HttpServer;
 use actix_web::middleware::{NormalizePath, from_fn};
-use actix_web::web::{self, Data};
-use actix_web::{HttpResponse, HttpServer};
+use actix_web::web::Data;
 use anyhow::{Context, Result};
 use cablegram_application::App;
-use cablegram_application::error::ErrorCode;
 use cablegram_application::fairness::Database;
 use cablegram_platform::chore::Chore;
 use cablegram_platform::metrics;
 use cablegram_platform::service::{Readiness, Service};
 use cablegram_store::StoreError;
-use cablegram_web::HttpError;
 
 use crate::http::handle_request;
 use crate::openapi::ApiDocs;
@@ -40,7 +38,6 @@ pub async fn serve(service: Service) -> Result<()> {
             .app_data(docs.clone())
             .configure(|config| ROUTES.mount(config))
             .configure(cablegram_portal::mount)
-            .default_service(web::to(no_such_route))
             .wrap(from_fn(|request, next| handle_request(&ROUTES, request, next)))
             .wrap(NormalizePath::trim())
     })
@@ -62,10 +59,6 @@ pub async fn serve(service: Service) -> Result<()> {
         drained = server.run() => Ok(drained?),
         Err(error) = watch_database(&db, &service.readiness) => Err(error),
     }
-}
-
-async fn no_such_route() -> HttpResponse {
-    HttpResponse::from_error(HttpError::from(ErrorCode::NotFound))
 }
 
 /// Runs the migrations, then reports the service ready for as long as the database is.

@@ -17,6 +17,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::access::{KeyCache, RateLimiter};
 use crate::catalog::CatalogCache;
+use crate::error::AppResult;
 use crate::fairness::{Cpu, Database, MemoryBudget, Owner, Pacer};
 use crate::publisher::Publisher;
 use crate::versions::VersionWatcher;
@@ -92,5 +93,10 @@ impl App {
             jobs,
             db,
         })
+    }
+
+    /// Fails unless the database has answered within the last two seconds, or does so now.
+    pub async fn check_database(&self) -> AppResult<()> {
+        self.versions.recent().await.map(drop)
     }
 }

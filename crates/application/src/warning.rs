@@ -2,18 +2,24 @@
 
 use std::fmt;
 
+use cablegram_core::asymmetric::{PUBLIC_KEY_PREFIX, SECRET_KEY_PREFIX, SigningKey};
 use cablegram_core::signing::Secret;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::VariantArray)]
 pub enum Warning {
     SecretHasWhitespace,
+    NotASecretKey,
 }
 
 impl Warning {
     /// About a signing secret that a user has chosen.
     pub fn about_secret(secret: &str) -> Vec<Self> {
-        let has_whitespace = Secret::parse(secret).is_ok_and(|it| it.has_surrounding_whitespace());
-        Vec::from_iter(has_whitespace.then_some(Self::SecretHasWhitespace))
+        let Ok(parsed) = Secret::parse(secret) else { return Vec::new() };
+        let looks_like_key =
+            [SECRET_KEY_PREFIX, PUBLIC_KEY_PREFIX].iter().any(|it| secret.starts_with(it));
+        let is_false_key = looks_like_key && SigningKey::parse(&parsed).is_none();
+        let whitespace = parsed.has_surrounding_whitespace().then_some(Self::SecretHasWhitespace);
+        whitespace.into_iter().chain(is_false_key.then_some(Self::NotASecretKey)).collect()
     }
 
     /// Sentences in printable ASCII, so that a header can carry them.
@@ -23,6 +29,10 @@ impl Warning {
                 "The secret begins or ends with whitespace, such as a space or a newline. It is \
                  kept as given, and webhook-signature also carries a signature for the trimmed \
                  secret."
+            }
+            Self::NotASecretKey => {
+                "The secret begins like an Ed25519 key, but is not whsk_ and the base64 of one. \
+                 It is used as an ordinary secret, so requests have no v1a signature."
             }
         }
     }

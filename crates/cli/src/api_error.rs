@@ -12,8 +12,13 @@ struct ErrorBody {
 #[derive(Deserialize)]
 #[serde(untagged)]
 enum Detail {
-    Coded { code: String, message: String },
+    Coded {
+        code: String,
+        message: String,
+    },
     Fields(Vec<FieldError>),
+    /// On Svix's routes.
+    Text(String),
 }
 
 #[derive(Deserialize)]
@@ -36,7 +41,7 @@ impl FieldError {
     }
 }
 
-pub fn explain(status: StatusCode, body: &str) -> String {
+pub fn explain(status: StatusCode, body: &str, option: &str) -> String {
     match serde_json::from_str::<ErrorBody>(body).map(|body| body.detail) {
         Ok(Detail::Coded { code, .. }) if code == "org_required" => {
             format!("with the operator key, name an org by --org or CABLEGRAM_ORG ({code})")
@@ -45,9 +50,10 @@ pub fn explain(status: StatusCode, body: &str) -> String {
         Ok(Detail::Fields(fields)) => {
             fields.iter().map(FieldError::describe).collect::<Vec<_>>().join("; ")
         }
-        Err(_) => format!(
-            "the server answered {status}, and not as Cablegram does; is --api or CABLEGRAM_URL right?"
-        ),
+        Ok(Detail::Text(text)) => text,
+        Err(_) => {
+            format!("the server answered {status}, and not as Cablegram does; is {option} right?")
+        }
     }
 }
 
@@ -58,11 +64,11 @@ mod tests {
     #[test]
     fn both_error_shapes_and_another_servers_page_are_explained() {
         let status = StatusCode::UNPROCESSABLE_ENTITY;
-        assert_eq!(explain(status, r#"{"detail":{"code":"c","message":"No."}}"#), "No. (c)");
+        assert_eq!(explain(status, r#"{"detail":{"code":"c","message":"No."}}"#, ""), "No. (c)");
         assert_eq!(
-            explain(status, r#"{"detail":[{"loc":["body","events",1],"msg":"bad"}]}"#),
+            explain(status, r#"{"detail":[{"loc":["body","events",1],"msg":"bad"}]}"#, ""),
             "events.1: bad"
         );
-        assert!(explain(StatusCode::BAD_GATEWAY, "<html>").contains("502 Bad Gateway"));
+        assert!(explain(StatusCode::BAD_GATEWAY, "<html>", "--api").contains("502 Bad Gateway"));
     }
 }

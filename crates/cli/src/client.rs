@@ -17,9 +17,14 @@ use crate::{api_error, input, terminal};
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_PAGE_SIZE: usize = 100;
 
+#[derive(Clone)]
 pub struct Client {
     http: reqwest::Client,
     base: Url,
+    /// The segments that every path begins with.
+    prefix: &'static [&'static str],
+    /// How the user gave `base`, for errors.
+    option: &'static str,
 }
 
 impl Client {
@@ -39,14 +44,27 @@ impl Client {
         if input::is_loopback(&base) {
             http = http.no_proxy();
         }
-        Ok(Self { http: http.build().context("cannot set up an HTTP client")?, base })
+        let http = http.build().context("cannot set up an HTTP client")?;
+        Ok(Self { http, base, prefix: &["v1"], option: "--api or CABLEGRAM_URL" })
     }
 
-    /// Begins a request to `/v1/` and the given segments, each of which is escaped.
+    /// For Svix's routes on the same server.
+    pub fn svix_view(&self) -> Self {
+        Self { prefix: &["api", "v1"], ..self.clone() }
+    }
+
+    pub fn given_by(self, option: &'static str) -> Self {
+        Self { option, ..self }
+    }
+
+    /// Begins a request to the prefix and the given segments, each of which is escaped.
     pub fn request(&self, method: Method, path: &[&str]) -> Request<'_> {
         let mut url = self.base.clone();
         if let Ok(mut segments) = url.path_segments_mut() {
-            segments.pop_if_empty().push("v1").extend(path.iter().map(|segment| segment.trim()));
+            segments
+                .pop_if_empty()
+                .extend(self.prefix)
+                .extend(path.iter().map(|segment| segment.trim()));
         }
         // Such a segment would drop out of the path, and so lead to another route.
         let has_invalid_segment =
@@ -136,6 +154,7 @@ impl Request<'_> {
                 CliError::Unreachable {
                     url: self.client.base.origin().ascii_serialization(),
                     cause,
+                    option: self.client.option,
                 }
             }
         };
@@ -152,7 +171,7 @@ impl Request<'_> {
         if status.is_success() {
             return Ok(ResponseBody(body));
         }
-        let message = api_error::explain(status, &body) + &hint;
+        let message = api_error::explain(status, &body, self.client.option) + &hint;
         Err(CliError::Api { status, message, retry_after: retry_after.map(Duration::from_secs) })
     }
 }

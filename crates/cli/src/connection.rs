@@ -41,8 +41,16 @@ impl Connection {
 
     /// A client that uses the operator's key if there is one.
     pub fn operator_client(&self) -> anyhow::Result<Client> {
-        let key = non_blank(&self.operator_key).or(non_blank(&self.key)).ok_or(CliError::NoKey)?;
-        Client::new(self.api.clone(), key, non_blank(&self.org))
+        Client::new(self.api.clone(), self.strongest_key()?, non_blank(&self.org))
+    }
+
+    /// Like [`Self::operator_client`], but it acts for no org.
+    pub fn installation_client(&self) -> anyhow::Result<Client> {
+        Client::new(self.api.clone(), self.strongest_key()?, None)
+    }
+
+    fn strongest_key(&self) -> Result<&str, CliError> {
+        non_blank(&self.operator_key).or(non_blank(&self.key)).ok_or(CliError::NoKey)
     }
 }
 

@@ -19,10 +19,8 @@ pub enum CliError {
         "no key: pass --key or set CABLEGRAM_API_KEY, or CABLEGRAM_OPERATOR_KEY for the operator"
     )]
     NoKey,
-    #[error(
-        "no answer from the API at {url} ({cause}); is it running, and is --api or CABLEGRAM_URL right?"
-    )]
-    Unreachable { url: String, cause: String },
+    #[error("no answer from the API at {url} ({cause}); is it running, and is {option} right?")]
+    Unreachable { url: String, cause: String, option: &'static str },
     #[error("{message}")]
     Api { status: StatusCode, message: String, retry_after: Option<Duration> },
 }
@@ -45,6 +43,10 @@ impl CliError {
 
     pub fn is_bad_input(&self) -> bool {
         self.category() == Category::BadInput
+    }
+
+    pub fn is_unauthorized(&self) -> bool {
+        self.category() == Category::Unauthorized
     }
 
     pub fn is_not_found(&self) -> bool {

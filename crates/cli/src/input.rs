@@ -109,7 +109,7 @@ pub fn read_pem(path: &Path) -> Result<String, CliError> {
     Ok(text.into_owned())
 }
 
-fn read_bytes(path: &Path) -> Result<Vec<u8>, CliError> {
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, CliError> {
     let mut bytes = Vec::new();
     let read = if path == Path::new("-") {
         std::io::stdin().read_to_end(&mut bytes)

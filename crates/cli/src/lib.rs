@@ -5,6 +5,7 @@
 //! Internal to Cablegram: its API may change in any release.
 
 mod api_error;
+mod backoff;
 mod client;
 mod commands;
 mod connection;
@@ -20,7 +21,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
-    deliveries, doctor, event_types, events, keys, listen, migrate, orgs, portal, send, webhooks,
+    deliveries, doctor, event_types, events, formats, import, keys, listen, migrate, orgs, portal,
+    send, webhooks,
 };
 use crate::connection::Connection;
 use crate::output::Output;
@@ -62,6 +64,11 @@ enum Command {
     /// Manage the catalog of event types
     #[command(subcommand)]
     EventTypes(event_types::Command),
+    /// Manage formats: what requests to receivers look like
+    #[command(subcommand)]
+    Formats(formats::Command),
+    /// Copy orgs and webhooks from Svix, or from a file
+    Import(import::Args),
     /// Manage an org's API keys
     #[command(subcommand)]
     Keys(keys::Command),
@@ -105,6 +112,12 @@ async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
         Command::Portal(args) => portal::run(args, &connection.org_client()?, output).await,
         Command::EventTypes(command) => {
             event_types::run(command, &connection.operator_client()?, output).await
+        }
+        Command::Formats(command) => {
+            formats::run(command, &connection.operator_client()?, output).await
+        }
+        Command::Import(args) => {
+            import::run(args, &connection.installation_client()?, output).await
         }
         Command::Keys(command) => keys::run(command, &connection.org_client()?, output).await,
         Command::Orgs(command) => orgs::run(command, &connection.operator_client()?, output).await,

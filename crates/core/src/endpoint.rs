@@ -1,16 +1,17 @@
 //! What is needed to send to a webhook, and the headers of each request to it.
 
+use bytes::Bytes;
 use chrono::{DateTime, Utc};
 use http::{
     HeaderMap, HeaderName, HeaderValue,
     header::{CONTENT_TYPE, USER_AGENT},
 };
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use crate::{
     cipher::{Cipher, CipherError},
     envelope::Envelope,
-    headers::CustomHeaders,
+    format::{Format, FormatSigner},
+    headers::{CustomHeaders, header_text},
     id::WebhookId,
     signing::{Secret, Signer},
 };
@@ -44,6 +45,15 @@ pub enum UnsealError {
 impl SealedEndpoint {
     /// Decrypts the secrets and custom headers.
     pub fn unseal(&self, cipher: &Cipher) -> Result<Credentials, UnsealError> {
+        self.unseal_for(cipher, None)
+    }
+
+    /// Like [`Self::unseal`], for requests in `format`. `None` is the default format.
+    pub fn unseal_for(
+        &self,
+        cipher: &Cipher,
+        format: Option<Format>,
+    ) -> Result<Credentials, UnsealError> {
         let open = |sealed: &[u8]| cipher.open(sealed, self.webhook_id.uuid().as_bytes());
         let secret = |sealed: &[u8]| {
             let text = String::from_utf8(open(sealed)?).map_err(|_| UnsealError::Damaged)?;
@@ -65,8 +75,18 @@ impl SealedEndpoint {
                 custom_headers.insert(name, value);
             }
         }
+        let (current, url) = (secret(&self.secret)?, self.url.as_deref().unwrap_or_default());
+        let signing = match format {
+            None => Signing::Default(Box::new(Signer::new(&current, previous.as_ref()))),
+            Some(format) => {
+                custom_header_names.retain(|name| !format.sets_header(name));
+                custom_header_names.extend(format.definition().headers.keys().cloned());
+                let signer = FormatSigner::new(format, url, &current, previous.as_ref());
+                Signing::InFormat(Box::new(signer))
+            }
+        };
         Ok(Credentials {
-            signer: Signer::new(&secret(&self.secret)?, previous.as_ref()),
+            signing,
             overlap_until: self.previous_secret.as_ref().map(|(_, until)| *until),
             custom_headers,
             custom_header_names,
@@ -76,10 +96,15 @@ impl SealedEndpoint {
 
 /// A webhook's decrypted signing keys and custom headers.
 pub struct Credentials {
-    signer: Signer,
+    signing: Signing,
     overlap_until: Option<DateTime<Utc>>,
     custom_headers: HeaderMap,
     custom_header_names: Vec<String>,
+}
+
+enum Signing {
+    Default(Box<Signer>),
+    InFormat(Box<FormatSigner>),
 }
 
 /// The headers named after `BRAND`.
@@ -106,9 +131,16 @@ impl Branding {
 }
 
 impl Credentials {
-    /// As the user spelled them. A [`HeaderMap`] holds names in lower case.
+    /// With those of its format, as they were spelled. A [`HeaderMap`] holds names in lower case.
     pub fn custom_header_names(&self) -> &[String] {
         &self.custom_header_names
+    }
+
+    pub fn body(&self, envelope: &Envelope) -> Bytes {
+        match &self.signing {
+            Signing::Default(_) => envelope.body.clone(),
+            Signing::InFormat(signer) => signer.body(envelope),
+        }
     }
 
     /// Every header of an attempt made at `now`, except those that the HTTP client adds.
@@ -118,46 +150,28 @@ impl Credentials {
         envelope: &Envelope,
         now: DateTime<Utc>,
     ) -> HeaderMap {
-        let Envelope { event_id, event_type, body } = envelope;
-        let overlapping = self.overlap_until.is_some_and(|until| now < until);
-        let signature =
-            self.signer.standard_signature(event_id, now.timestamp(), body, overlapping);
-
         let mut headers = HeaderMap::with_capacity(12 + self.custom_headers.len());
         headers
             .extend(self.custom_headers.iter().map(|(name, value)| (name.clone(), value.clone())));
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
         headers.insert(USER_AGENT, branding.user_agent.clone());
+
+        let overlapping = self.overlap_until.is_some_and(|until| now < until);
+        let signer = match &self.signing {
+            Signing::Default(signer) => signer,
+            Signing::InFormat(signer) => {
+                signer.add_headers(&mut headers, envelope, now, overlapping);
+                return headers;
+            }
+        };
+        let Envelope { event_id, event_type, body } = envelope;
+        let signature = signer.standard_signature(event_id, now.timestamp(), body, overlapping);
         headers.insert("webhook-id", header_text(event_id));
         headers.insert("webhook-timestamp", now.timestamp().into());
         headers.insert("webhook-signature", header_text(&signature));
-        headers.insert(&branding.signature, header_text(&self.signer.brand_signature(body)));
+        headers.insert(&branding.signature, header_text(&signer.brand_signature(body)));
         headers.insert(&branding.event_id, header_text(event_id));
         headers.insert(&branding.event_type, header_text(event_type));
         headers
-    }
-}
-
-/// The text unchanged if it is a valid header value, otherwise percent-encoded.
-fn header_text(text: &str) -> HeaderValue {
-    const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
-    let is_plain = text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && text.trim() == text;
-    let value = if is_plain {
-        HeaderValue::from_str(text)
-    } else {
-        HeaderValue::try_from(utf8_percent_encode(text, ESCAPED).to_string())
-    };
-    value.unwrap_or(HeaderValue::from_static(""))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_text_that_a_header_cannot_carry_is_encoded() {
-        assert_eq!(header_text("my test 100%"), "my test 100%");
-        assert_eq!(header_text("a\r\nb: 100%"), "a%0D%0Ab:%20100%25");
-        assert_eq!(header_text(" é"), "%20%C3%A9");
     }
 }

@@ -30,6 +30,15 @@ impl Envelope {
         Self { event_id, event_type: event_type.to_owned(), body }
     }
 
+    /// The event's `data`, without a copy.
+    pub fn data(&self) -> bytes::Bytes {
+        // Within the type every quote is escaped, so the first match is the key.
+        const KEY: &[u8] = br#","data":"#;
+        let end = self.body.len().saturating_sub(1);
+        let start = self.body.windows(KEY.len()).position(|window| window == KEY);
+        self.body.slice(start.map_or(end, |at| end.min(at + KEY.len()))..end)
+    }
+
     pub fn body_text(&self) -> std::borrow::Cow<'_, str> {
         String::from_utf8_lossy(&self.body)
     }
@@ -70,6 +79,7 @@ mod tests {
 
             let fields: HashMap<String, &RawValue> = serde_json::from_slice(&envelope.body).unwrap();
             prop_assert_eq!(fields.len(), 4);
+            prop_assert_eq!(envelope.data(), data.as_bytes());
             prop_assert_eq!(fields["data"].get(), data);
             let sent_type: String = serde_json::from_str(fields["event_type"].get()).unwrap();
             prop_assert_eq!(sent_type, event_type);

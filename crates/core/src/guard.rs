@@ -4,7 +4,10 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use ipnet::IpNet;
+use percent_encoding::percent_decode_str;
 use url::{Host, Url};
 
 use crate::address::{ForbiddenReason, forbidden_reason};
@@ -37,6 +40,14 @@ pub struct WebhookUrl(Url);
 
 impl WebhookUrl {
     pub fn parse(text: &str) -> Result<Self, Refusal> {
+        match Self::parse_with_credentials(text)? {
+            (url, None) => Ok(url),
+            (_, Some(_)) => Err(Refusal::Credentials),
+        }
+    }
+
+    /// Takes any `user:password@` out of the URL, and returns it as a Basic `Authorization` value.
+    pub fn parse_with_credentials(text: &str) -> Result<(Self, Option<String>), Refusal> {
         let text = text.trim();
         if text.chars().count() > MAX_URL_LENGTH {
             return Err(Refusal::TooLong);
@@ -45,21 +56,23 @@ impl WebhookUrl {
         if text.contains(char::is_control) {
             return Err(Refusal::ControlCharacter);
         }
-        let url = Url::parse(text).map_err(|error| match error {
+        let mut url = Url::parse(text).map_err(|error| match error {
             url::ParseError::RelativeUrlWithoutBase => Refusal::NotHttps,
             error => Refusal::Malformed(error),
         })?;
         if !matches!(url.scheme(), "http" | "https") {
             return Err(Refusal::NotHttps);
         }
-        if !url.username().is_empty() || url.password().is_some() {
-            return Err(Refusal::Credentials);
-        }
+        let authorization = (!url.username().is_empty() || url.password().is_some()).then(|| {
+            let pair = format!("{}:{}", url.username(), url.password().unwrap_or_default());
+            format!("Basic {}", STANDARD.encode(Vec::from_iter(percent_decode_str(&pair))))
+        });
+        url.set_username("").and(url.set_password(None)).map_err(|()| Refusal::Credentials)?;
         // Percent-encoding makes a URL longer, and what is stored must parse again.
         if url.as_str().len() > MAX_URL_LENGTH {
             return Err(Refusal::TooLong);
         }
-        Ok(Self(url))
+        Ok((Self(url), authorization))
     }
 
     pub fn as_url(&self) -> &Url {
@@ -118,16 +131,28 @@ pub fn localhost_addresses(name: &str) -> Option<Vec<IpAddr>> {
 pub struct Guard {
     allowed_subnets: Vec<IpNet>,
     allowed_ports: Vec<u16>,
+    allows_any_port: bool,
+    allows_plain_http: bool,
 }
 
 impl Guard {
     pub fn new(allowed_subnets: Vec<IpNet>, allowed_ports: Vec<u16>) -> Self {
-        Self { allowed_subnets, allowed_ports }
+        Self { allowed_subnets, allowed_ports, allows_any_port: false, allows_plain_http: false }
+    }
+
+    /// Opens no address: it applies to public ones.
+    pub fn with_any_port(self, allows_any_port: bool) -> Self {
+        Self { allows_any_port, ..self }
+    }
+
+    /// On public addresses, at port 80 or at an allowed one.
+    pub fn with_plain_http(self, allows_plain_http: bool) -> Self {
+        Self { allows_plain_http, ..self }
     }
 
     /// Checks `url`, whose host resolved to `addresses`. That is empty if it did not resolve.
     ///
-    /// One forbidden address refuses the whole name. Plain HTTP and other ports are allowed only if
+    /// One forbidden address refuses the whole name. Any scheme and port are allowed if
     /// every address is in an allowed subnet.
     #[doc(alias("check", "validate"))]
     pub fn judge(&self, url: &WebhookUrl, addresses: &[IpAddr]) -> Result<(), Refusal> {
@@ -140,13 +165,28 @@ impl Guard {
         {
             return Ok(());
         }
-        if !url.is_https() {
+        if !url.is_https() && !self.allows_plain_http {
             return Err(Refusal::NotHttps);
         }
-        match url.0.port().unwrap_or(443) {
-            port if self.allowed_ports.contains(&port) => Ok(()),
-            port => Err(Refusal::Port(port)),
-        }
+        self.refused_port(url).map_or(Ok(()), |port| Err(Refusal::Port(port)))
+    }
+
+    /// What [`Guard::judge`] said of `url`, with the settings that would admit it.
+    pub fn explain(&self, url: &WebhookUrl, refusal: &Refusal) -> String {
+        let settings = match refusal {
+            Refusal::NotHttps if self.refused_port(url).is_some() => {
+                "ALLOW_PLAIN_HTTP=true and ALLOWED_PORTS=any"
+            }
+            Refusal::NotHttps => "ALLOW_PLAIN_HTTP=true",
+            Refusal::Port(_) => "ALLOWED_PORTS=any",
+            _ => return refusal.to_string(),
+        };
+        format!("{refusal}; the operator can admit it with {settings}")
+    }
+
+    fn refused_port(&self, url: &WebhookUrl) -> Option<u16> {
+        let port = url.0.port().or(url.is_https().then_some(443))?;
+        (!self.allows_any_port && !self.allowed_ports.contains(&port)).then_some(port)
     }
 
     /// The part of [`Guard::judge`] that needs no URL.

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use http::HeaderName;
+use http::{HeaderName, HeaderValue};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 pub const MAX_HEADERS: usize = 20;
 pub const MAX_NAME_LENGTH: usize = 255;
@@ -12,12 +13,11 @@ pub const MAX_TOTAL_BYTES: usize = 8192;
 /// What the API returns in place of a saved value.
 pub const MASK: &str = "********";
 
-/// Headers that we set, or that describe the connection or the framing of the body.
-const RESERVED: &[&str] = &[
+/// Headers that describe the connection or the framing of the body.
+const TRANSPORT: &[&str] = &[
     "connection",
     "content-encoding",
     "content-length",
-    "content-type",
     "expect",
     "host",
     "http2-settings",
@@ -29,11 +29,10 @@ const RESERVED: &[&str] = &[
     "trailer",
     "transfer-encoding",
     "upgrade",
-    "user-agent",
-    "webhook-id",
-    "webhook-signature",
-    "webhook-timestamp",
 ];
+/// Headers that we set, and that only a format may change.
+const RESERVED: &[&str] =
+    &["content-type", "user-agent", "webhook-id", "webhook-signature", "webhook-timestamp"];
 
 /// Names the invalid header, never its value.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -129,7 +128,8 @@ fn check_name(name: &str, brand: &str) -> Result<(), HeaderError> {
         format!("X-{brand}-Event-Id"),
         format!("X-{brand}-Event-Type"),
     ];
-    let mut reserved = RESERVED.iter().copied().chain(branded.iter().map(String::as_str));
+    let mut reserved =
+        TRANSPORT.iter().chain(RESERVED).copied().chain(branded.iter().map(String::as_str));
     if reserved.any(|reserved| reserved.eq_ignore_ascii_case(name)) {
         return Err(HeaderError::Reserved(name.into()));
     }
@@ -145,4 +145,33 @@ fn check_value(name: &str, value: &str) -> Result<(), HeaderError> {
         return Err(HeaderError::Masked(name.into()));
     }
     Ok(())
+}
+
+/// `name` is in lower case.
+pub(crate) fn is_about_transport(name: &str) -> bool {
+    TRANSPORT.contains(&name)
+}
+
+/// The text unchanged if it is a valid header value, otherwise percent-encoded.
+pub(crate) fn header_text(text: &str) -> HeaderValue {
+    const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
+    let is_plain = text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && text.trim() == text;
+    let value = if is_plain {
+        HeaderValue::from_str(text)
+    } else {
+        HeaderValue::try_from(utf8_percent_encode(text, ESCAPED).to_string())
+    };
+    value.unwrap_or(HeaderValue::from_static(""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_text_that_a_header_cannot_carry_is_encoded() {
+        assert_eq!(header_text("my test 100%"), "my test 100%");
+        assert_eq!(header_text("a\r\nb: 100%"), "a%0D%0Ab:%20100%25");
+        assert_eq!(header_text(" é"), "%20%C3%A9");
+    }
 }

@@ -5,14 +5,16 @@
 //!
 //! In the order that an event meets them:
 //!
-//! 1. [`event`] validates it, [`fan_out`] chooses its webhooks by [`routing`] and [`filter`], and
-//!    [`plan`] lists the rows to store.
+//! 1. [`event`] validates it, [`fan_out`] chooses its webhooks by [`routing`], [`filter`] and
+//!    [`labels`], and [`plan`] lists the rows to store.
 //! 2. [`guard`] and [`address`] check each webhook's URL against SSRF.
-//! 3. [`envelope`] builds the request's body, and [`endpoint`] its headers, using [`signing`].
+//! 3. [`envelope`] builds the request's body, and [`endpoint`] its headers, using [`signing`] and
+//!    the webhook's [`format`](mod@format).
 //! 4. [`attempt`] and [`diagnostics`] describe the result, and [`retry`] decides whether and when
 //!    to try again.
 
 pub mod address;
+pub mod asymmetric;
 pub mod attempt;
 pub mod cipher;
 pub mod decoding;
@@ -22,9 +24,11 @@ pub mod envelope;
 pub mod event;
 pub mod fan_out;
 pub mod filter;
+pub mod format;
 pub mod guard;
 pub mod headers;
 pub mod id;
+pub mod labels;
 pub mod outage;
 pub mod plan;
 pub mod retry;

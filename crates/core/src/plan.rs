@@ -1,6 +1,7 @@
 //! Computes the rows that publishing must store: events and their deliveries, with the receipts.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
@@ -9,6 +10,7 @@ use crate::{
     fan_out::FanOut,
     filter::Budget,
     id::{DeliveryId, EventId, OrgId},
+    labels::Labels,
     routing::{Routing, Subscription},
 };
 
@@ -57,12 +59,22 @@ pub struct Plan<'a> {
     pub events: Vec<PlannedEvent<'a>>,
     pub deliveries: Vec<PlannedDelivery<'a>>,
     keys: HashMap<(OrgId, String), KeyedReceipt>,
+    labels: HashMap<EventId, Arc<Labels>>,
 }
 
 impl<'a> Plan<'a> {
     /// `known_keys` are those of the requests' idempotency keys that are already stored.
     pub fn new(known_keys: HashMap<(OrgId, String), KeyedReceipt>) -> Self {
         Self { keys: known_keys, ..Self::default() }
+    }
+
+    /// Whether an event with this idempotency key is stored, or planned.
+    pub fn has_key(&self, org_id: OrgId, key: &str) -> bool {
+        self.keys.contains_key(&(org_id, key.to_owned()))
+    }
+
+    pub fn labels_of(&self, event: &PlannedEvent<'_>) -> Option<&Labels> {
+        self.labels.get(&event.id).map(Arc::as_ref)
     }
 
     /// Adds one request's events: all of them, or none.
@@ -82,13 +94,13 @@ impl<'a> Plan<'a> {
         &mut self,
         org_id: OrgId,
         routing: &'a Routing,
-        events: &'a [NewEvent],
+        events: impl IntoIterator<Item = &'a NewEvent>,
         fan_outs: &[FanOut],
     ) -> Result<Vec<Receipt>, Rejection> {
         let events_before = self.events.len();
         let deliveries_before = self.deliveries.len();
         let receipts: Result<Vec<_>, _> = events
-            .iter()
+            .into_iter()
             .zip(fan_outs)
             .enumerate()
             .map(|(index, (event, fan_out))| {
@@ -124,15 +136,16 @@ impl<'a> Plan<'a> {
             occurred_at,
             delivery_count,
         };
+        let FanOut { id, occurred_at, ref positions, ref labels } = *fan_out;
+        let fingerprint = || Labels::fingerprint(labels.as_deref(), new);
         let key = new.idempotency_key.clone().map(|key| (org_id, key));
         if let Some(first) = key.as_ref().and_then(|key| self.keys.get(key)) {
-            if first.fingerprint != new.fingerprint() {
+            if first.fingerprint != fingerprint() {
                 return Err(Rejection::IdempotencyConflict { index });
             }
             return Ok(receipt(first.event_id, first.occurred_at, first.delivery_count));
         }
 
-        let FanOut { id, occurred_at, ref positions } = *fan_out;
         let recipients = match new.target {
             Some(target) => {
                 let webhook = routing.find(target).ok_or(Rejection::UnknownWebhook { index })?;
@@ -144,13 +157,14 @@ impl<'a> Plan<'a> {
         let delivery_count = recipients.len();
         let event = PlannedEvent { org_id, id, occurred_at, delivery_count, new };
         self.events.push(event);
+        self.labels.extend(labels.clone().map(|labels| (id, labels)));
         self.deliveries.extend(recipients.into_iter().map(|to| PlannedDelivery {
             id: DeliveryId::generate(),
             of: event,
             to,
         }));
         if let Some(key) = key {
-            let fingerprint = new.fingerprint();
+            let fingerprint = fingerprint();
             self.keys.insert(
                 key,
                 KeyedReceipt { fingerprint, event_id: id, occurred_at, delivery_count },

@@ -1,5 +1,5 @@
-//! A webhook's signing secret, and the two HMAC-SHA256 signatures made with it: the Standard
-//! Webhooks one and the `<BRAND>-Signature` header.
+//! A webhook's signing secret, and the two signatures of the default format: the Standard Webhooks
+//! one and the `<BRAND>-Signature` header.
 
 use std::fmt;
 
@@ -11,6 +11,8 @@ use secrecy::{ExposeSecret, SecretString};
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
+use crate::asymmetric::SigningKey;
+
 pub const MIN_SECRET_LENGTH: usize = 16;
 pub const MAX_SECRET_LENGTH: usize = 255;
 
@@ -18,7 +20,7 @@ const PREFIX: &str = "whsec_";
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// Decodes a secret as the most lenient Standard Webhooks libraries do.
-const LENIENT_BASE64: GeneralPurpose =
+pub(crate) const LENIENT_BASE64: GeneralPurpose =
     GeneralPurpose::new(&alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -44,7 +46,15 @@ impl Secret {
     }
 
     pub fn generate() -> Self {
-        Self(format!("{PREFIX}{}", STANDARD.encode(rand::random::<[u8; 32]>())).into())
+        Self::generated(PREFIX, &rand::random::<[u8; 32]>())
+    }
+
+    pub(crate) fn generate_hex() -> Self {
+        Self(hex::encode(rand::random::<[u8; 32]>()).into())
+    }
+
+    pub(crate) fn generated(prefix: &str, key: &[u8]) -> Self {
+        Self(format!("{prefix}{}", STANDARD.encode(key)).into())
     }
 
     pub fn expose(&self) -> &str {
@@ -56,22 +66,28 @@ impl Secret {
         self.trimmed() != self.expose()
     }
 
-    fn trimmed(&self) -> &str {
+    pub(crate) fn trimmed(&self) -> &str {
         self.expose().trim_matches(|it: char| it.is_whitespace() || it == BYTE_ORDER_MARK)
     }
 
     /// The keys for `webhook-signature`: of the text as given, and of the trimmed text if that
     /// differs. Some libraries skip a line break when they decode a secret, and others refuse it.
-    fn standard_keys(&self) -> Vec<Hmac<Sha256>> {
+    fn hmac_keys(&self) -> impl Iterator<Item = StandardKey> {
         let trimmed = Some(self.trimmed()).filter(|it| !it.is_empty() && *it != self.expose());
-        std::iter::once(self.expose()).chain(trimmed).map(standard_key).collect()
+        let texts = std::iter::once(self.expose()).chain(trimmed);
+        texts.map(|text| StandardKey::Hmac(keyed_hmac(&standard_key(text))))
     }
 }
 
 /// The Standard Webhooks key: what follows the prefix, decoded, or else the whole text.
-fn standard_key(text: &str) -> Hmac<Sha256> {
-    let decoded = LENIENT_BASE64.decode(text.strip_prefix(PREFIX).unwrap_or(text));
-    keyed_hmac(decoded.as_deref().unwrap_or(text.as_bytes()))
+pub(crate) fn standard_key(text: &str) -> Vec<u8> {
+    LENIENT_BASE64.decode(text.strip_prefix(PREFIX).unwrap_or(text)).unwrap_or_else(|_| text.into())
+}
+
+#[derive(Clone)]
+enum StandardKey {
+    Hmac(Hmac<Sha256>),
+    Ed25519(SigningKey),
 }
 
 impl fmt::Debug for Secret {
@@ -83,16 +99,36 @@ impl fmt::Debug for Secret {
 /// Signs one webhook's requests. Each HMAC is keyed once, not for every request.
 #[derive(Clone)]
 pub struct Signer {
-    current: Vec<Hmac<Sha256>>,
-    previous: Vec<Hmac<Sha256>>,
+    current: Vec<StandardKey>,
+    previous: Vec<StandardKey>,
     brand: Hmac<Sha256>,
 }
 
 impl Signer {
+    /// A `whsk_` secret signs with Ed25519 and with HMAC, as receivers may have been given its text.
     pub fn new(current: &Secret, previous: Option<&Secret>) -> Self {
+        Self::with_keys(current, previous, |secret| {
+            let asymmetric = SigningKey::parse(secret).map(StandardKey::Ed25519);
+            asymmetric.into_iter().chain(secret.hmac_keys()).collect()
+        })
+    }
+
+    /// A `whsk_` secret signs with Ed25519 alone.
+    pub(crate) fn by_kind_of_secret(current: &Secret, previous: Option<&Secret>) -> Self {
+        Self::with_keys(current, previous, |secret| match SigningKey::parse(secret) {
+            Some(key) => vec![StandardKey::Ed25519(key)],
+            None => secret.hmac_keys().collect(),
+        })
+    }
+
+    fn with_keys(
+        current: &Secret,
+        previous: Option<&Secret>,
+        keys_of: fn(&Secret) -> Vec<StandardKey>,
+    ) -> Self {
         Self {
-            current: current.standard_keys(),
-            previous: previous.map(Secret::standard_keys).unwrap_or_default(),
+            current: keys_of(current),
+            previous: previous.map(keys_of).unwrap_or_default(),
             brand: keyed_hmac(current.expose().as_bytes()),
         }
     }
@@ -110,9 +146,20 @@ impl Signer {
         let previous = self.previous.iter().filter(|_| with_previous);
         let mut header = String::with_capacity(96);
         for key in self.current.iter().chain(previous) {
-            header.push_str(if header.is_empty() { "v1," } else { " v1," });
-            let digest = key.clone().chain_update(&preamble).chain_update(body).finalize();
-            STANDARD.encode_string(digest.into_bytes(), &mut header);
+            if !header.is_empty() {
+                header.push(' ');
+            }
+            match key {
+                StandardKey::Hmac(key) => {
+                    let digest = key.clone().chain_update(&preamble).chain_update(body).finalize();
+                    header.push_str("v1,");
+                    STANDARD.encode_string(digest.into_bytes(), &mut header);
+                }
+                StandardKey::Ed25519(key) => {
+                    header.push_str("v1a,");
+                    STANDARD.encode_string(key.sign(&[preamble.as_bytes(), body]), &mut header);
+                }
+            }
         }
         header
     }

@@ -55,9 +55,12 @@ impl Network {
         deadline: Instant,
     ) -> Result<Vec<IpAddr>, Failure> {
         let mut addresses = self.resolve(owner, url, deadline).await?;
-        self.guard
-            .judge(url, &addresses)
-            .map_err(|refusal| Failure::new(ErrorKind::Blocked, format!("blocked: {refusal}")))?;
+        self.guard.judge(url, &addresses).map_err(|refusal| {
+            Failure::new(
+                ErrorKind::Blocked,
+                format!("blocked: {}", self.guard.explain(url, &refusal)),
+            )
+        })?;
         addresses.truncate(MAX_ADDRESSES);
         Ok(addresses)
     }

@@ -6,6 +6,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use cablegram_application::App;
 use cablegram_application::error::{AppError, AppResult};
 use cablegram_application::use_cases::portal_links::PortalToken;
+use cablegram_core::signing::Secret;
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +29,14 @@ impl From<&str> for Flash {
 }
 
 impl Flash {
+    /// A secret that has a public key is never shown: the webhook's page shows that key.
+    pub fn with_secret(text: &str, secret: &Secret, has_public_key: bool) -> Self {
+        if has_public_key {
+            return format!("{text} Give your receiver the public key below.").as_str().into();
+        }
+        Self { text: text.to_owned(), secret: Some(secret.expose().to_owned()) }
+    }
+
     /// Encrypted, because it may hold a secret.
     pub fn to_cookie_value(&self, app: &App, token: &PortalToken) -> AppResult<String> {
         let json = serde_json::to_vec(self).map_err(AppError::internal)?;

@@ -23,6 +23,7 @@ mod routes;
 mod security_headers;
 mod session;
 mod site;
+mod verification;
 
 pub use self::error_page::error_page;
 pub use self::routes::mount;

@@ -8,9 +8,12 @@ use tokio_postgres::Row;
 
 use crate::db::{Db, Transaction};
 use crate::error::{Result, StoreError};
-use crate::sql::sql;
+use crate::keyset::IdRange;
+use crate::metadata::{self, Metadata};
+use crate::sql::{dynamic_sql, sql};
 
-const COLUMNS: &str = "id, name, external_id, api_ip_allowlist, suspended, created_at";
+const COLUMNS: &str = "id, name, external_id, api_ip_allowlist, suspended, created_at,
+    imported_id, metadata, default_format, throttle_rate, updated_at";
 
 #[derive(Clone, Debug)]
 pub struct Org {
@@ -21,14 +24,27 @@ pub struct Org {
     pub api_ip_allowlist: Vec<IpNet>,
     pub suspended: bool,
     pub created_at: DateTime<Utc>,
+    pub imported_id: Option<String>,
+    pub metadata: Metadata,
+    pub default_format: Option<String>,
+    pub throttle_rate: Option<i32>,
+    /// `None` until something other than an import changes it.
+    pub updated_at: Option<DateTime<Utc>>,
 }
 
-/// `None` leaves a field as it is.
+/// `None` leaves a field as it is, and `Some(None)` clears it.
+#[derive(Default)]
 pub struct OrgUpdate<'a> {
     pub name: Option<&'a str>,
-    pub external_id: Option<&'a str>,
+    pub external_id: Option<Option<&'a str>>,
     pub api_ip_allowlist: Option<&'a [IpNet]>,
     pub suspended: Option<bool>,
+    pub imported_id: Option<&'a str>,
+    pub metadata: Option<&'a Metadata>,
+    pub default_format: Option<Option<&'a str>>,
+    pub throttle_rate: Option<Option<i32>>,
+    /// Leaves `updated_at` as it is.
+    pub is_initial: bool,
 }
 
 fn read(row: &Row) -> Result<Org> {
@@ -42,6 +58,11 @@ fn read(row: &Row) -> Result<Org> {
             .map_err(|_| StoreError::Refused("an org's allowlist is damaged".into()))?,
         suspended: row.try_get("suspended")?,
         created_at: row.try_get("created_at")?,
+        imported_id: row.try_get("imported_id")?,
+        metadata: metadata::read(row)?,
+        default_format: row.try_get("default_format")?,
+        throttle_rate: row.try_get("throttle_rate")?,
+        updated_at: row.try_get("updated_at")?,
     })
 }
 
@@ -67,11 +88,13 @@ pub async fn find(db: &impl Db, org: OrgId) -> Result<Option<Org>> {
     db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
-/// The org with `id`, or else the one with `external_id`.
+/// The org with `id`, or else the one that has `external_id` as its imported id, or as its own.
 pub async fn resolve(db: &impl Db, id: Option<OrgId>, external_id: &str) -> Result<Option<OrgId>> {
     let statement = sql!(
-        "SELECT id FROM orgs WHERE (id = :id OR external_id = :external_id) AND erased_at IS NULL
-         ORDER BY (id = :id) IS TRUE DESC LIMIT 1",
+        "SELECT id FROM orgs
+         WHERE (id = :id OR imported_id = :external_id OR external_id = :external_id)
+           AND erased_at IS NULL
+         ORDER BY (id = :id) IS TRUE DESC, (imported_id = :external_id) IS TRUE DESC LIMIT 1",
         id = id,
         external_id = external_id,
     );
@@ -90,6 +113,23 @@ pub async fn list(db: &impl Db, before: Option<OrgId>, limit: i64) -> Result<Vec
     db.rows(statement).await?.iter().map(read).collect()
 }
 
+/// Without the built-in org.
+pub async fn list_customers(db: &impl Db, range: IdRange, limit: i64) -> Result<Vec<Org>> {
+    let statement = dynamic_sql!(
+        &format!(
+            "SELECT {COLUMNS} FROM orgs
+             WHERE erased_at IS NULL AND id > :after AND id < :before AND id <> :built_in
+             ORDER BY id {} LIMIT :limit",
+            range.order.keyword()
+        ),
+        after = range.after,
+        before = range.before,
+        built_in = OrgId::OPERATOR,
+        limit = limit,
+    )?;
+    db.rows(statement).await?.iter().map(read).collect()
+}
+
 pub async fn update(db: &impl Db, org: OrgId, update: &OrgUpdate<'_>) -> Result<Option<Org>> {
     let allowlist: Option<Vec<String>> =
         update.api_ip_allowlist.map(|subnets| subnets.iter().map(IpNet::to_string).collect());
@@ -97,16 +137,29 @@ pub async fn update(db: &impl Db, org: OrgId, update: &OrgUpdate<'_>) -> Result<
         formatcp!(
             "UPDATE orgs
              SET name = coalesce(:name, name),
-                 external_id = coalesce(:external_id, external_id),
+                 external_id = CASE WHEN :sets_external_id THEN :external_id ELSE external_id END,
                  api_ip_allowlist = coalesce(:api_ip_allowlist, api_ip_allowlist),
-                 suspended = coalesce(:suspended, suspended)
+                 suspended = coalesce(:suspended, suspended),
+                 imported_id = coalesce(:imported_id, imported_id),
+                 metadata = coalesce(:metadata, metadata),
+                 default_format = CASE WHEN :sets_format THEN :format ELSE default_format END,
+                 throttle_rate = CASE WHEN :sets_rate THEN :rate ELSE throttle_rate END,
+                 updated_at = CASE WHEN :is_initial THEN updated_at ELSE now() END
              WHERE id = :id AND erased_at IS NULL RETURNING {COLUMNS}"
         ),
         id = org,
         name = update.name,
-        external_id = update.external_id,
+        sets_external_id = update.external_id.is_some(),
+        external_id = update.external_id.flatten(),
         api_ip_allowlist = allowlist,
         suspended = update.suspended,
+        imported_id = update.imported_id,
+        metadata = update.metadata.map(metadata::to_column),
+        sets_format = update.default_format.is_some(),
+        format = update.default_format.flatten(),
+        sets_rate = update.throttle_rate.is_some(),
+        rate = update.throttle_rate.flatten(),
+        is_initial = update.is_initial,
     );
     db.optional(statement).await?.as_ref().map(read).transpose()
 }
@@ -124,7 +177,7 @@ pub async fn begin_erasing(tx: &Transaction, org: OrgId) -> Result<bool> {
     let lock_webhooks =
         sql!("SELECT FROM webhooks WHERE org_id = :org_id FOR NO KEY UPDATE", org_id = org);
     let mark_org = sql!(
-        "UPDATE orgs SET erased_at = now(), external_id = NULL
+        "UPDATE orgs SET erased_at = now(), external_id = NULL, imported_id = NULL
          WHERE id = :org_id AND erased_at IS NULL",
         org_id = org,
     );

@@ -42,11 +42,14 @@ pub fn status_of(code: ErrorCode) -> StatusCode {
         InsufficientScope | ScopeGrantForbidden | OperatorRequired | IpNotAllowed
         | SubscriptionExpired => StatusCode::FORBIDDEN,
         NotFound | OrgNotFound | ApiKeyNotFound | EventTypeNotFound | WebhookNotFound
-        | EventNotFound | DeliveryNotFound => StatusCode::NOT_FOUND,
+        | EventNotFound | DeliveryNotFound | AttemptNotFound | FormatNotFound => {
+            StatusCode::NOT_FOUND
+        }
         MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
         RequestTimeout => StatusCode::REQUEST_TIMEOUT,
         ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled
-        | DeliverySucceeded | NotAPullWebhook => StatusCode::CONFLICT,
+        | DeliverySucceeded | NotAPullWebhook | BuiltInFormat | FormatInUse | EventTypeExists
+        | EventExpunged => StatusCode::CONFLICT,
         PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         ValidationError | InvalidEventTypes | WebhookLimitReached => {
@@ -54,6 +57,7 @@ pub fn status_of(code: ErrorCode) -> StatusCode {
         }
         RateLimited => StatusCode::TOO_MANY_REQUESTS,
         InternalError => StatusCode::INTERNAL_SERVER_ERROR,
+        NotImplemented => StatusCode::NOT_IMPLEMENTED,
         DatabaseUnavailable | Overloaded => StatusCode::SERVICE_UNAVAILABLE,
     }
 }

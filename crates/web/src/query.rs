@@ -45,6 +45,12 @@ impl QueryString {
         })
     }
 
+    /// The items of a list, however it is written: `a=1,2`, `a=1&a=2`, `a[]=1` or `a[0]=1`.
+    pub fn list(&self, name: &str) -> impl Iterator<Item = &str> {
+        let named = self.0.iter().filter(move |(key, _)| key.split('[').next() == Some(name));
+        named.flat_map(|(_, value)| value.split(',')).map(str::trim)
+    }
+
     /// Every value of a parameter that may be repeated.
     pub fn all(&self, name: &str) -> impl Iterator<Item = &str> {
         self.0.iter().filter(move |(key, _)| key == name).map(|(_, value)| value.as_str())

@@ -11,6 +11,8 @@
 //! | `responses` | Response bodies, and their conversions from the store's types |
 //! | `errors` | The `ErrorFormat` of every error under the prefix |
 //!
+//! Svix's view is much larger, and has a module for each resource in place of the middle three.
+//!
 //! To add a view:
 //!
 //! 1. Copy `webhook_co`, the smallest, and fill in the five modules.
@@ -23,13 +25,17 @@
 mod pagination;
 mod signalbase;
 mod status;
+mod svix;
 mod timestamp;
 mod vitable;
 mod webhook_co;
 
 use crate::http::Routes;
 
+pub use self::svix::add_publishing_route;
+
 pub fn add_routes(routes: &mut Routes) {
+    svix::add_routes(routes);
     signalbase::add_routes(routes);
     vitable::add_routes(routes);
     webhook_co::add_routes(routes);

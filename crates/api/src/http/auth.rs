@@ -9,7 +9,7 @@ use actix_web::http::header::{AUTHORIZATION, HeaderMap, HeaderName};
 use actix_web::middleware::Next;
 use actix_web::{FromRequest, HttpMessage, HttpRequest};
 use cablegram_application::access::{
-    Access, Caller, Credentials, Decision, Operator, Principal, RateLimitStatus, authorize,
+    Access, Actor, Caller, Credentials, Decision, Operator, Principal, RateLimitStatus, authorize,
 };
 use cablegram_application::error::ErrorCode;
 use cablegram_application::fairness::Owner;
@@ -92,8 +92,10 @@ fn bearer_key(request: &HttpRequest) -> Option<&[u8]> {
 }
 
 fn named_org(request: &HttpRequest, access: Access) -> Option<String> {
-    if matches!(access, Access::OrgInPath(_)) {
-        return Some(path_text(request, "org_id"));
+    match access {
+        Access::OrgInPath(_) => return Some(path_text(request, "org_id")),
+        Access::OperatorForOrgInPath => return Some(path_text(request, "app_id")),
+        _ => {}
     }
     let name = request.headers().get(ORG_HEADER)?.as_bytes().trim_ascii();
     (!name.is_empty()).then(|| String::from_utf8_lossy(name).into_owned())
@@ -139,6 +141,9 @@ impl FromRequest for Auth<Caller> {
     fn from_request(request: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         ready(principal_of(request).and_then(|principal| match principal {
             Principal::Org(caller) => Ok(Self(caller)),
+            Principal::Operator(_) if request.match_info().get("app_id").is_some() => {
+                Err(ErrorCode::OrgNotFound.into())
+            }
             Principal::Operator(_) => Err(ErrorCode::OrgRequired.into()),
         }))
     }
@@ -151,6 +156,9 @@ impl FromRequest for Auth<Operator> {
     fn from_request(request: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
         ready(principal_of(request).and_then(|principal| match principal {
             Principal::Operator(operator) => Ok(Self(operator)),
+            Principal::Org(Caller { actor: Actor::Operator, via, address, .. }) => {
+                Ok(Self(Operator { via, address }))
+            }
             Principal::Org(_) => Err(ErrorCode::OperatorRequired.into()),
         }))
     }

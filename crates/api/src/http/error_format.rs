@@ -51,7 +51,8 @@ impl ErrorFormat for NativeErrorFormat {
                 })
             }
             None => json!(Error {
-                detail: ErrorDetail { code: error.code().as_str(), message: error.message() }
+                detail: ErrorDetail { code: error.code().as_str(), message: error.message() },
+                hint: error.hint(),
             }),
         }
     }
@@ -69,6 +70,9 @@ impl ErrorFormat for NativeErrorFormat {
 struct Error<'a> {
     #[schema(inline)]
     detail: ErrorDetail<'a>,
+    /// Why a URL was refused, and the setting that would admit it, if one would.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hint: Option<&'a str>,
 }
 
 #[derive(Serialize, ToSchema)]

@@ -3,10 +3,13 @@
 //! A route cannot be added without an access rule, which `auth` applies before the handler runs. A
 //! handler therefore cannot forget the key, the allowlist or the rate limit.
 
+use std::sync::Arc;
+
+use actix_web::dev::ResourceDef;
 use actix_web::http::{Method, header};
 use actix_web::middleware::from_fn;
 use actix_web::web::{self, ServiceConfig};
-use actix_web::{FromRequest, Handler, HttpResponse, Responder, Route};
+use actix_web::{FromRequest, Handler, HttpRequest, HttpResponse, Responder, Route};
 use cablegram_application::access::Access;
 use cablegram_application::error::ErrorCode;
 use cablegram_core::scope::Scope;
@@ -119,6 +122,7 @@ impl Endpoint {
 pub struct Routes {
     endpoints: Vec<Endpoint>,
     error_formats: Vec<(&'static str, &'static dyn ErrorFormat)>,
+    unimplemented: Option<Arc<ResourceDef>>,
 }
 
 impl Routes {
@@ -130,6 +134,11 @@ impl Routes {
     /// Uses `format` for every error at or below `prefix`, unknown routes included.
     pub fn set_error_format(&mut self, prefix: &'static str, format: &'static dyn ErrorFormat) {
         self.error_formats.push((prefix, format));
+    }
+
+    /// Paths that a vendor has and we lack. Where no route takes a request for one, it gets a 501.
+    pub fn set_unimplemented(&mut self, patterns: Vec<String>) {
+        self.unimplemented = Some(Arc::new(ResourceDef::new(patterns)));
     }
 
     pub fn error_format(&self, path: &str) -> &'static dyn ErrorFormat {
@@ -152,6 +161,7 @@ impl Routes {
                 config.service(self.resource(path));
             }
         }
+        config.default_service(self.fallback(Vec::new()));
     }
 
     fn resource(&self, path: &str) -> actix_web::Resource {
@@ -163,14 +173,28 @@ impl Routes {
                 resource = resource.route(endpoint.route(method));
             }
         }
-        resource.default_service(web::to(move || method_not_allowed(allowed.clone())))
+        resource.default_service(self.fallback(allowed))
+    }
+
+    /// For a request that no route takes. `allowed` are the methods that its path does have.
+    fn fallback(&self, allowed: Vec<Method>) -> Route {
+        let unimplemented = self.unimplemented.clone();
+        web::to(move |request: HttpRequest| {
+            let is_known = unimplemented.as_ref().is_some_and(|it| it.is_match(request.path()));
+            std::future::ready(refuse(is_known, &allowed))
+        })
     }
 }
 
-async fn method_not_allowed(allowed: Vec<Method>) -> HttpResponse {
+fn refuse(is_unimplemented: bool, allowed: &[Method]) -> HttpResponse {
+    let code = match allowed {
+        _ if is_unimplemented => ErrorCode::NotImplemented,
+        [] => ErrorCode::NotFound,
+        _ => ErrorCode::MethodNotAllowed,
+    };
+    let mut response = HttpResponse::from_error(HttpError::from(code));
     let allowed = allowed.iter().map(Method::as_str).collect::<Vec<_>>().join(", ");
-    let mut response = HttpResponse::from_error(HttpError::from(ErrorCode::MethodNotAllowed));
-    if let Ok(allowed) = allowed.try_into() {
+    if let (ErrorCode::MethodNotAllowed, Ok(allowed)) = (code, allowed.try_into()) {
         response.headers_mut().insert(header::ALLOW, allowed);
     }
     response

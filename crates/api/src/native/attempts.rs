@@ -13,13 +13,13 @@ use cablegram_core::id::{AttemptId, DeliveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_core::status::{AttemptStatus, ErrorKind};
 use cablegram_store::history::attempts;
-use cablegram_web::{HttpResult, QueryString, Saturating, webhook_id};
+use cablegram_web::{HttpResult, QueryString, Saturating};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
-use super::raw_json::raw_json;
-use crate::http::{Auth, Epoch, Routes, endpoint, streamed_json};
+use super::path::webhook_id;
+use crate::http::{Auth, Epoch, Routes, endpoint, raw_json, streamed_json};
 use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
@@ -175,8 +175,14 @@ async fn list_attempts(
     let AttemptQuery { limit, offset } = query.parse()?;
     let limit = limit.map(|limit| limit.0);
     let offset = offset.map(|offset| offset.0);
-    let mut page =
-        history::list_attempts(&app, &caller, webhook_id(&request)?, limit, offset).await?;
+    let mut page = history::list_attempts(
+        &app,
+        &caller,
+        webhook_id(&app, &caller, &request).await?,
+        limit,
+        offset,
+    )
+    .await?;
     let history::AttemptPage { total, limit, offset, .. } = page;
     let next = async move || page.next().await?.map(AttemptRecord::new).transpose();
     let page = AttemptPage { data: Vec::new(), total, limit, offset };

@@ -13,8 +13,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::pagination::{List, PageQuery, large_list};
-use super::raw_json::raw_json;
-use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
+use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint, raw_json};
 
 pub fn add_routes(routes: &mut Routes) {
     routes.add(

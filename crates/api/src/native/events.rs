@@ -6,19 +6,19 @@ use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::history::{self, EventDetails, EventFilter};
+use cablegram_application::use_cases::webhooks;
 use cablegram_core::id::{DeliveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_core::status::DeliveryStatus;
 use cablegram_store::history::{attempts, deliveries, events};
-use cablegram_web::{HttpResult, QueryString, Saturating, path_id};
+use cablegram_web::{HttpResult, QueryString, Saturating, path_text};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
 use super::attempts::Attempt;
 use super::pagination::{List, PageQuery};
-use super::raw_json::raw_json;
-use crate::http::{Auth, Epoch, Routes, endpoint, streamed_json};
+use crate::http::{Auth, Epoch, Routes, endpoint, raw_json, streamed_json};
 use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
@@ -75,6 +75,11 @@ struct Event {
     /// The one webhook that a test or a direct send was addressed to.
     #[schema(value_type = Option<String>, required)]
     webhook_id: Option<WebhookId>,
+    #[schema(required)]
+    external_id: Option<String>,
+    channels: Vec<String>,
+    /// Its data has been replaced with `{}`, and it is no longer sent.
+    expunged: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -114,6 +119,9 @@ impl From<events::Event> for Event {
             resource_type: event.resource_type,
             resource_id: event.resource_id,
             webhook_id: event.target,
+            external_id: event.external_id,
+            channels: event.channels,
+            expunged: event.is_expunged,
         }
     }
 }
@@ -148,9 +156,10 @@ async fn search_events(
         query.parse()?;
     let filter = EventFilter {
         event_type,
-        webhook: webhook_id
-            .map(|id| id.parse().map_err(|_| ErrorCode::WebhookNotFound))
-            .transpose()?,
+        webhook: match webhook_id {
+            Some(name) => Some(webhooks::resolve(&app, &caller, &name).await?),
+            None => None,
+        },
         status,
         since: since.map(Into::into),
         until: until.map(Into::into),
@@ -172,7 +181,7 @@ async fn get_event(
     caller: Auth<Caller>,
     request: HttpRequest,
 ) -> HttpResult<HttpResponse> {
-    let id = path_id(&request, "event_id", ErrorCode::EventNotFound)?;
+    let id = history::resolve_event(&app, &caller, &path_text(&request, "event_id")).await?;
     let EventDetails { event, data, mut deliveries } =
         history::get_event_details(&app, &caller, id).await?;
     let page =

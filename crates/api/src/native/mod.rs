@@ -9,22 +9,24 @@ mod attempts;
 mod audit;
 mod event_types;
 mod events;
+mod formats;
 mod identity;
+mod imports;
 mod keys;
 mod orgs;
 mod pagination;
+mod path;
 mod portal_links;
 mod publishing;
 mod pulling;
-mod raw_json;
 mod redelivery;
 mod webhooks;
 
 use crate::http::Routes;
 
+pub use self::publishing::add_routes as add_publishing_routes;
+
 pub fn add_routes(routes: &mut Routes) {
-    // First, because paths are tried in order and this one is by far the busiest.
-    publishing::add_routes(routes);
     events::add_routes(routes);
     webhooks::add_routes(routes);
     attempts::add_routes(routes);
@@ -32,6 +34,8 @@ pub fn add_routes(routes: &mut Routes) {
     pulling::add_routes(routes);
     portal_links::add_routes(routes);
     event_types::add_routes(routes);
+    formats::add_routes(routes);
+    imports::add_routes(routes);
     orgs::add_routes(routes);
     keys::add_routes(routes);
     audit::add_routes(routes);

@@ -1,5 +1,7 @@
 //! `/v1/org`.
 
+use std::collections::BTreeMap;
+
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::access::{Access, Caller, Operator};
@@ -15,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::pagination::{List, PageQuery};
-use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
+use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint, nullable};
 
 pub fn add_routes(routes: &mut Routes) {
     let org_admin = Access::OrgInPath(Scope::KeysManage);
@@ -43,11 +45,15 @@ struct NewOrg {
     #[schema(min_length = 1, max_length = 255)]
     name: String,
     /// Your own id for this customer. It names the org wherever its id does.
-    #[schema(min_length = 1, max_length = 255)]
+    #[schema(min_length = 1, max_length = 256)]
     external_id: Option<String>,
+    /// Up to 4,096 bytes for your own use.
+    metadata: Option<BTreeMap<String, String>>,
+    /// The format of its new webhooks, in place of the installation's default.
+    default_format: Option<String>,
 }
 
-/// A field that is absent or null stays as it is.
+/// A field that is absent stays as it is. So does one that is null, except `default_format`.
 #[derive(Deserialize, ToSchema)]
 #[schema(examples(json!({"name": "Acme Ltd"})))]
 struct OrgUpdate {
@@ -56,10 +62,16 @@ struct OrgUpdate {
     /// The CIDRs or addresses from which the org's keys work. `[]` allows any.
     api_ip_allowlist: Option<Vec<String>>,
     /// For the operator only.
-    #[schema(min_length = 1, max_length = 255)]
+    #[schema(min_length = 1, max_length = 256)]
     external_id: Option<String>,
     /// For the operator only. A suspended org's keys are rejected.
     suspended: Option<bool>,
+    /// For the operator only. Replaced as a whole.
+    metadata: Option<BTreeMap<String, String>>,
+    /// The format of its new webhooks. Null leaves that to the installation's default.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<String>)]
+    default_format: Option<Option<String>>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -74,6 +86,12 @@ struct Org {
     api_ip_allowlist: Vec<IpNet>,
     suspended: bool,
     created_at: Epoch,
+    /// Its id at the sender that it was imported from, which names it too.
+    #[schema(required)]
+    imported_id: Option<String>,
+    metadata: BTreeMap<String, String>,
+    #[schema(required)]
+    default_format: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -87,8 +105,17 @@ struct CreatedOrg<'a> {
 
 impl From<orgs::Org> for Org {
     fn from(org: orgs::Org) -> Self {
-        let orgs::Org { id, name, external_id, api_ip_allowlist, suspended, created_at } = org;
-        Self { id, name, external_id, api_ip_allowlist, suspended, created_at: Epoch(created_at) }
+        Self {
+            id: org.id,
+            name: org.name,
+            external_id: org.external_id,
+            api_ip_allowlist: org.api_ip_allowlist,
+            suspended: org.suspended,
+            created_at: Epoch(org.created_at),
+            imported_id: org.imported_id,
+            metadata: org.metadata,
+            default_format: org.default_format,
+        }
     }
 }
 
@@ -102,9 +129,15 @@ async fn create_org(
     operator: Auth<Operator>,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let NewOrg { name, external_id } = body.parse()?;
-    let (org, key) =
-        use_cases::orgs::create(&app, &operator, &name, external_id.as_deref()).await?;
+    let NewOrg { name, external_id, metadata, default_format } = body.parse()?;
+    let changes = OrgChanges {
+        name: Some(name),
+        external_id: Some(external_id),
+        metadata,
+        default_format: default_format.map(Some),
+        ..OrgChanges::default()
+    };
+    let (org, key) = use_cases::orgs::create_with_key(&app, &operator, &changes).await?;
     Ok(HttpResponse::Created().json(CreatedOrg { org: org.into(), api_key: key.expose() }))
 }
 
@@ -140,9 +173,18 @@ async fn get_org(app: Data<App>, caller: Auth<Caller>) -> HttpResult<Json<Org>> 
     responses((status = 200, description = "The org as changed.", body = Org)),
 )]
 async fn update_org(app: Data<App>, caller: Auth<Caller>, body: JsonBody) -> HttpResult<Json<Org>> {
-    let OrgUpdate { name, api_ip_allowlist, external_id, suspended } = body.parse()?;
-    let changes = OrgChanges { name, external_id, api_ip_allowlist, suspended };
-    Ok(Json(use_cases::orgs::update(&app, &caller, changes).await?.into()))
+    let OrgUpdate { name, api_ip_allowlist, external_id, suspended, metadata, default_format } =
+        body.parse()?;
+    let changes = OrgChanges {
+        name,
+        external_id: external_id.map(Some),
+        api_ip_allowlist,
+        suspended,
+        metadata,
+        default_format,
+        ..OrgChanges::default()
+    };
+    Ok(Json(use_cases::orgs::update(&app, &caller, &changes).await?.into()))
 }
 
 /// Erase an org

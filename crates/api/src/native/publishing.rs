@@ -5,7 +5,8 @@ use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, AppResult, ErrorCode, Location};
-use cablegram_application::use_cases::publishing;
+use cablegram_application::use_cases::labels;
+use cablegram_application::use_cases::publishing::{self, Submission};
 use cablegram_core::event::{self, NewEvent};
 use cablegram_core::id::EventId;
 use cablegram_core::scope::Scope;
@@ -16,6 +17,7 @@ use utoipa::ToSchema;
 
 use crate::http::{
     AtMost, Auth, Endpoint, EndpointBuilder, Epoch, JsonBody, JsonObject, Routes, endpoint,
+    idempotency_key,
 };
 use crate::openapi::schemas;
 
@@ -31,6 +33,7 @@ fn for_publishers(endpoint: EndpointBuilder) -> Endpoint {
         ErrorCode::InvalidEventTypes,
         ErrorCode::WebhookNotFound,
         ErrorCode::IdempotencyConflict,
+        ErrorCode::ExternalIdTaken,
         ErrorCode::Overloaded,
     ];
     endpoint.requires(Scope::EventsPublish).without_rate_limit().fails_with(&errors)
@@ -66,6 +69,12 @@ struct EventRequest<'a> {
     /// Like the `Idempotency-Key` header, with which it shares one namespace.
     #[schema(min_length = 1, max_length = 255)]
     idempotency_key: Option<String>,
+    /// Your own id for it. While the event is in history, another with the same gets 409.
+    #[schema(min_length = 1, max_length = 256)]
+    external_id: Option<String>,
+    /// A webhook with channels gets the event only if they share one.
+    #[schema(max_items = 5)]
+    channels: Option<Vec<String>>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -106,13 +115,15 @@ impl From<event::Receipt> for Receipt {
 }
 
 impl EventRequest<'_> {
-    fn into_event(self, header_key: Option<String>) -> AppResult<NewEvent> {
+    fn into_event(self, header_key: Option<String>) -> AppResult<Submission> {
         let location = || Location::body("idempotency_key");
         let own_key =
             self.idempotency_key.map(|key| publishing::parse_idempotency_key(&key, location));
         let target = self.webhook_id.map(|id| id.parse().map_err(|_| ErrorCode::WebhookNotFound));
         let event = NewEvent::new(self.event_type, publishing::parse_payload("data", self.data)?);
-        Ok(NewEvent {
+        let labels =
+            labels::of_event(self.external_id.as_deref(), self.channels.unwrap_or_default())?;
+        let event = NewEvent {
             occurred_at: self.occurred_at.map(Into::into),
             resource_type: self.resource_type,
             resource_id: self.resource_id,
@@ -120,18 +131,9 @@ impl EventRequest<'_> {
             deliver_at: self.deliver_at.map(Into::into),
             idempotency_key: own_key.transpose()?.or(header_key),
             ..event
-        })
+        };
+        Ok(Submission { event, labels })
     }
-}
-
-fn header_key(request: &HttpRequest) -> AppResult<Option<String>> {
-    let Some(value) = request.headers().get("idempotency-key") else { return Ok(None) };
-    // Some clients send Latin-1. Decoding it as lossy UTF-8 could make two different keys equal.
-    let key = match str::from_utf8(value.as_bytes()) {
-        Ok(key) => key.to_owned(),
-        Err(_) => value.as_bytes().iter().copied().map(char::from).collect(),
-    };
-    publishing::parse_idempotency_key(&key, || Location::header("Idempotency-Key")).map(Some)
 }
 
 /// Publish an event
@@ -151,7 +153,7 @@ async fn publish_event(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let key = header_key(&request);
+    let key = idempotency_key(&request);
     let parse = move |body: &JsonBody| body.parse::<EventRequest>()?.into_event(key?);
     let (event, _memory) = body.convert(&app.cpu, parse).await?;
     let receipt = publishing::publish(&app, &caller, event).await?;
@@ -176,14 +178,14 @@ async fn publish_batch(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let batch_key = header_key(&request)?;
+    let batch_key = idempotency_key(&request)?;
     let (events, _memory) = body.convert(&app.cpu, |body| parse_batch(body, batch_key)).await?;
     let receipts = publishing::publish_batch(&app, &caller, events).await?;
     let data = receipts.into_iter().map(Receipt::from).collect();
     Ok(HttpResponse::Accepted().json(Receipts { data }))
 }
 
-fn parse_batch(body: &JsonBody, batch_key: Option<String>) -> AppResult<Vec<NewEvent>> {
+fn parse_batch(body: &JsonBody, batch_key: Option<String>) -> AppResult<Vec<Submission>> {
     let into_event = |(index, JsonObject(event)): (usize, JsonObject<EventRequest>)| {
         let key = batch_key.as_ref().map(|key| key_in_batch(key, index));
         event.into_event(key).map_err(|error: AppError| error.in_list_item("events", index))

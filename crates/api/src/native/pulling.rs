@@ -11,10 +11,11 @@ use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::use_cases::pulling;
 use cablegram_core::scope::Scope;
 use cablegram_store::claims::Lease;
-use cablegram_web::{HttpResult, webhook_id};
+use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::path::webhook_id;
 use crate::http::{AtMost, Auth, JsonBody, JsonObject, Routes, endpoint, streamed_json};
 
 const MAX_MESSAGES: usize = 100;
@@ -45,6 +46,10 @@ struct PulledMessage {
     /// Names this lease when acknowledging.
     #[schema(example = "wdlv_0196a7e3c1407b2d9f4e6a1c8d3b5e75.5f3a9c1e7b2d4860")]
     receipt: String,
+    #[schema(example = "cbevt_0196a7e3c1407b2d9f4e6a1c8d3b5e74")]
+    event_id: String,
+    #[schema(example = "Invoice.Paid")]
+    event_type: String,
     /// The headers that a POST would have, with their names in lower case.
     headers: BTreeMap<String, String>,
     /// The text that was signed.
@@ -96,15 +101,18 @@ async fn pull_deliveries(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let webhook = webhook_id(&request)?;
+    let webhook = webhook_id(&app, &caller, &request).await?;
     let PullRequest { max, wait } = body.parse()?;
     let max = max.unwrap_or(10).clamp(1, MAX_MESSAGES);
     let wait = Duration::from_secs(wait.unwrap_or(0).min(MAX_WAIT_SECONDS));
-    let to_response = |pulling::Message { lease, headers, body }| PulledMessage {
-        receipt: format!("{}.{:016x}", lease.delivery_id, lease.token),
-        headers: headers.into_iter().collect(),
-        body,
-    };
+    let to_response =
+        |pulling::Message { lease, event_id, event_type, headers, body }| PulledMessage {
+            receipt: format!("{}.{:016x}", lease.delivery_id, lease.token),
+            event_id,
+            event_type,
+            headers: headers.into_iter().collect(),
+            body,
+        };
     let pulling::Pulled { messages, memory } =
         pulling::pull(&app, &caller, webhook, max, wait).await?;
     let mut messages = messages.into_iter().map(to_response);
@@ -128,7 +136,7 @@ async fn acknowledge_deliveries(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<Json<Acknowledged>> {
-    let webhook = webhook_id(&request)?;
+    let webhook = webhook_id(&app, &caller, &request).await?;
     let results = body.parse::<Acknowledgement>()?.results.0.into_iter().enumerate();
     let acks = results.map(|(index, JsonObject(result))| {
         result.parse().map_err(|error| error.in_list_item("results", index))

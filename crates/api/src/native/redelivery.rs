@@ -9,11 +9,13 @@ use cablegram_application::use_cases::{publishing, redelivery};
 use cablegram_core::id::{DeliveryId, RecoveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_store::history::deliveries::DeliveryRef;
-use cablegram_web::{HttpResult, path_text, webhook_id};
+use cablegram_store::recoveries::Coverage;
+use cablegram_web::{HttpResult, path_text};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use super::path::webhook_id;
 use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
 use crate::openapi::schemas;
 
@@ -25,9 +27,11 @@ pub fn add_routes(routes: &mut Routes) {
             .requires(scope)
             .fails_with(&[WebhookNotFound, ErrorCode::Overloaded]),
     );
-    routes.add(
-        endpoint!(retry_delivery).requires(scope).fails_with(&[WebhookNotFound, DeliveryNotFound]),
-    );
+    routes.add(endpoint!(retry_delivery).requires(scope).fails_with(&[
+        WebhookNotFound,
+        DeliveryNotFound,
+        ErrorCode::EventExpunged,
+    ]));
     routes.add(
         endpoint!(recover_webhook).requires(scope).fails_with(&[WebhookNotFound, WebhookDisabled]),
     );
@@ -103,7 +107,7 @@ async fn test_webhook(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<Json<QueuedTest>> {
-    let webhook = webhook_id(&request)?;
+    let webhook = webhook_id(&app, &caller, &request).await?;
     let TestRequest { event_type, payload } = body.parse()?;
     let payload = payload.map_or_else(|| RawValue::from_string(publishing::TEST_DATA.into()), Ok);
     let data = publishing::parse_payload("payload", &payload.map_err(AppError::internal)?)?;
@@ -132,7 +136,7 @@ async fn retry_delivery(
     caller: Auth<Caller>,
     request: HttpRequest,
 ) -> HttpResult<HttpResponse> {
-    let webhook_id = webhook_id(&request)?;
+    let webhook_id = webhook_id(&app, &caller, &request).await?;
     let id = path_text(&request, "delivery_id");
     let reference = DeliveryRef { delivery: id.parse().ok(), attempt: id.parse().ok() };
     let delivery = redelivery::retry(&app, &caller, webhook_id, reference).await?;
@@ -154,9 +158,17 @@ async fn recover_webhook(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let webhook_id = webhook_id(&request)?;
+    let webhook_id = webhook_id(&app, &caller, &request).await?;
     let RecoveryRequest { since, until } = body.parse()?;
-    let id = redelivery::recover(&app, &caller, webhook_id, since.0, until.map(Into::into)).await?;
+    let id = redelivery::recover(
+        &app,
+        &caller,
+        webhook_id,
+        since.0,
+        until.map(Into::into),
+        Coverage::AllMissed,
+    )
+    .await?;
     let until = until.unwrap_or(Epoch(id.created_at()));
     Ok(HttpResponse::Accepted().json(Recovery { id, webhook_id, since, until }))
 }

@@ -53,7 +53,7 @@ fn possible_codes(operation: &Operation, endpoint: &Endpoint) -> Vec<ErrorCode> 
     add_if(needs_key, &[InternalError, DatabaseUnavailable]);
     add_if(needs_key && endpoint.policy.rate_limited, &[RateLimited]);
     add_if(needs_key && access != Access::Operator, &[OrgNotFound]);
-    add_if(access == Access::Operator, &[OperatorRequired]);
+    add_if(access.is_operator_only(), &[OperatorRequired]);
     add_if(matches!(access, Access::Org(_)), &[OrgRequired]);
     add_if(access.scope().is_some(), &[InsufficientScope]);
     add_if(has_query, &[ValidationError]);

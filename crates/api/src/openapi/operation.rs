@@ -40,7 +40,7 @@ fn security(access: Access) -> Vec<SecurityRequirement> {
     let operator = SecurityRequirement::new(OPERATOR_KEY, NO_SCOPES);
     match access {
         Access::Public => Vec::new(),
-        Access::Operator => vec![operator],
+        Access::Operator | Access::OperatorForOrgInPath => vec![operator],
         Access::Org(_) => vec![org, operator.add(ORG_NAME, NO_SCOPES)],
         Access::AnyKey | Access::OrgInPath(_) | Access::OrgOrOperator(_) => vec![org, operator],
     }
@@ -67,7 +67,13 @@ fn add_path_parameters(operation: &mut Operation, path: &str) {
 fn describe_parameter(parameter: &str) -> &'static str {
     match parameter {
         "org_id" => "The org's id or `external_id`.",
-        "name" => "Up to 255 letters, digits and the characters `._:-`.",
+        "webhook_id" | "event_id" => {
+            "The id, its bare UUID or, on a native route, the `external_id`."
+        }
+        "app_id" | "endpoint_id" => "The id or the `uid`.",
+        "msg_id" => "The id or the `eventId`.",
+        "format" => "Up to 64 letters, digits and the characters `._-`.",
+        "name" | "event_type_name" => "Up to 255 letters, digits and the characters `._:-`.",
         _ => "The id, or its bare UUID.",
     }
 }

@@ -1,6 +1,6 @@
 //! Schemas for values whose types live in `core`, which knows nothing of OpenAPI.
 
-use cablegram_core::{scope, status};
+use cablegram_core::{format, scope, status};
 use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
@@ -23,6 +23,11 @@ macro_rules! string_enums {
 
 string_enums! {
     scope::Scope: "`webhooks:read` covers history too, and `keys:manage` the org's settings.",
+    format::Body: "`envelope` wraps the event's data; `raw` is the data alone, byte for byte.",
+    format::Algorithm: "How a format signs.",
+    format::Encoding: "How a signature is written.",
+    format::Key: "How the secret becomes the key. One that cannot be decoded is taken as `text`.",
+    format::OnRotation: "Which secrets sign during the overlap after a rotation.",
     status::DeliveryStatus: "`queued`, `sending` and `retrying` are open. `failed` follows a failed \
         test or manual retry, or a 410; `exhausted`, the end of the schedule; `blocked`, a URL that \
         the SSRF check rejects; `cancelled`, the disabling or archiving of the webhook.",

@@ -23,7 +23,7 @@ struct Envelope {
 
 /// Receive an event
 ///
-/// What Cablegram posts to a webhook's URL. Check a signature against the body's raw bytes before
+/// What Cablegram posts to a webhook with the default format. Check a signature against the body's raw bytes before
 /// parsing it. Where the operator has set a brand, it replaces `Cablegram` in the headers' names.
 #[utoipa::path(
     post, path = "event", tag = "Receiving", request_body = Envelope, security(()),

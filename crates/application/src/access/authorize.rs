@@ -26,13 +26,20 @@ pub enum Access {
     OrgOrOperator(Scope),
     /// Only the operator: an [`Operator`].
     Operator,
+    /// Only the operator: a [`Caller`] if `{app_id}` in the path names an org other than the built-in
+    /// one, and otherwise an [`Operator`].
+    OperatorForOrgInPath,
 }
 
 impl Access {
+    pub fn is_operator_only(self) -> bool {
+        matches!(self, Self::Operator | Self::OperatorForOrgInPath)
+    }
+
     pub fn scope(self) -> Option<Scope> {
         match self {
             Self::Org(scope) | Self::OrgInPath(scope) | Self::OrgOrOperator(scope) => Some(scope),
-            Self::Public | Self::AnyKey | Self::Operator => None,
+            Self::Public | Self::AnyKey | Self::Operator | Self::OperatorForOrgInPath => None,
         }
     }
 }
@@ -83,6 +90,10 @@ async fn authorize_operator(
     let operator = Operator { via: Via::Api, address: credentials.address };
     match (access, credentials.org) {
         (Access::Operator, _) => Ok(Principal::Operator(operator)),
+        (Access::OperatorForOrgInPath, Some(name)) => Ok(match keys.find_customer(name).await? {
+            Some(org) => Principal::Org(operator.acting_for(org)),
+            None => Principal::Operator(operator),
+        }),
         (_, Some(name)) => Ok(Principal::Org(operator.acting_for(keys.resolve_org(name).await?))),
         (Access::Org(_) | Access::OrgInPath(_), None) => Err(ErrorCode::OrgRequired.into()),
         (_, None) => Ok(Principal::Operator(operator)),
@@ -109,7 +120,7 @@ fn authorize_org_key(
     access: Access,
     named_org: Option<&str>,
 ) -> AppResult<Principal> {
-    if access == Access::Operator {
+    if access.is_operator_only() {
         return Err(ErrorCode::OperatorRequired.into());
     }
     if let Some(scope) = access.scope() {

@@ -97,7 +97,15 @@ impl KeyCache {
         Ok(with_org(&store, keys::find(&store, org, key).await?).await?)
     }
 
-    /// The org with this id or, failing that, this `external_id`.
+    /// Like [`Self::resolve_org`], but never the built-in org.
+    pub async fn find_customer(&self, name: &str) -> AppResult<Option<OrgId>> {
+        match self.resolve_org(name).await {
+            Err(error) if error.code() == ErrorCode::OrgNotFound => Ok(None),
+            found => Ok(Some(found?).filter(|org| *org != OrgId::OPERATOR)),
+        }
+    }
+
+    /// The org with this id or, failing that, this imported id or `external_id`.
     pub async fn resolve_org(&self, name: &str) -> AppResult<OrgId> {
         if name.contains('\0') {
             return Err(ErrorCode::OrgNotFound.into());

@@ -5,5 +5,5 @@ mod names;
 mod schema;
 
 pub use self::cache::{Catalog, CatalogCache};
-pub use self::names::is_valid_name;
+pub use self::names::{is_valid_name, is_wildcard};
 pub use self::schema::Schema;

@@ -21,6 +21,8 @@ pub enum ErrorCode {
     WebhookNotFound,
     EventNotFound,
     DeliveryNotFound,
+    AttemptNotFound,
+    FormatNotFound,
     MethodNotAllowed,
     RequestTimeout,
     ExternalIdTaken,
@@ -29,6 +31,10 @@ pub enum ErrorCode {
     WebhookDisabled,
     DeliverySucceeded,
     NotAPullWebhook,
+    BuiltInFormat,
+    FormatInUse,
+    EventTypeExists,
+    EventExpunged,
     PayloadTooLarge,
     UnsupportedEncoding,
     /// An invalid body, query or header.
@@ -37,6 +43,7 @@ pub enum ErrorCode {
     WebhookLimitReached,
     RateLimited,
     InternalError,
+    NotImplemented,
     DatabaseUnavailable,
     Overloaded,
 }
@@ -70,9 +77,18 @@ impl ErrorCode {
             WebhookNotFound => "Webhook not found.",
             EventNotFound => "Event not found.",
             DeliveryNotFound => "Delivery not found.",
+            AttemptNotFound => "Attempt not found.",
+            FormatNotFound => "Format not found.",
+            BuiltInFormat => "A built-in format cannot be changed or deleted.",
+            FormatInUse => "The format is a default, or a webhook has it.",
+            EventTypeExists => "An event type with this name already exists.",
+            EventExpunged => "The event's data has been expunged, so it cannot be sent.",
+            NotImplemented => {
+                "Cablegram does not implement this route of Svix's. docs/migrating.md lists them."
+            }
             MethodNotAllowed => "This route does not take that method. See the Allow header.",
             RequestTimeout => "The body did not arrive in time.",
-            ExternalIdTaken => "Another org has this external_id.",
+            ExternalIdTaken => "This external_id is already in use.",
             BuiltInOrg => {
                 "The built-in operator org cannot be erased or given another external_id."
             }

@@ -69,6 +69,13 @@ impl Location {
         self
     }
 
+    pub fn segments(&self) -> impl Iterator<Item = String> {
+        self.0.iter().map(|segment| match segment {
+            Segment::Key(key) => key.clone(),
+            Segment::Index(index) => index.to_string(),
+        })
+    }
+
     /// The top-level field or parameter, beside which a form shows the error.
     pub fn field(&self) -> Option<&str> {
         match self.0.get(1) {

@@ -10,11 +10,12 @@ use cablegram_platform::metrics;
 use cablegram_store::{Result, Store, StoreError, publishing};
 
 use super::backlog::Commit;
+use super::external_ids::ExternalIds;
 use super::jobs::jobs_for;
-use super::request::{PublishError, Reply, Request};
+use super::request::{PublishError, PublishResult, Reply, Request};
 use crate::waiting::PullWatcher;
 
-/// A round is repeated when another replica took one of its idempotency keys.
+/// A round is repeated when another replica took one of its idempotency keys or external ids.
 const MAX_ROUNDS: usize = 10;
 /// An org's large commit on another replica may hold its ordered webhooks or idempotency keys. The
 /// orgs in a shared commit wait only this long for that, and then each commits by itself.
@@ -75,7 +76,7 @@ impl Committer {
         for _ in 0..MAX_ROUNDS {
             match self.commit_round(&requests, lock_timeout).await {
                 Ok(outcomes) => requests = respond_to_finished(requests, outcomes),
-                // Another replica stored one of the idempotency keys. The next round reads it.
+                // Another replica stored one of the keys or ids. The next round reads it.
                 Err(StoreError::Duplicate { .. }) => {}
                 Err(error) => return Err(GroupFailure { error, unfinished: requests }),
             }
@@ -93,15 +94,15 @@ impl Committer {
         requests: &[Request],
         lock_timeout: Option<Duration>,
     ) -> Result<Vec<Outcome>> {
+        // In this order, a repeat whose first try commits in between is still seen to be one.
+        let mut external_ids = ExternalIds::load(&self.store, requests).await?;
         let known_keys = publishing::known_keys(&self.store, &idempotency_keys(requests)).await?;
         let mut plan = Plan::new(known_keys);
-        let results: Vec<_> = requests
-            .iter()
-            .map(|it| plan.add_matched(it.org, &it.routing, &it.admitted.events, &it.fan_outs))
-            .collect();
+        let results: Vec<_> =
+            requests.iter().map(|request| add(&mut plan, &mut external_ids, request)).collect();
 
         let checked = requests.iter().filter(|request| request.checks_version);
-        let versions: HashSet<_> = checked.map(|it| (it.org, it.routing.version)).collect();
+        let versions: HashSet<_> = checked.map(|it| (it.org, it.routing.routing.version)).collect();
         let stale_orgs =
             publishing::commit(&self.store, &plan, &Vec::from_iter(versions), lock_timeout).await?;
         let stored = plan.events.iter().filter(|event| !stale_orgs.contains(&event.org_id));
@@ -114,7 +115,7 @@ impl Committer {
             stale_orgs.contains(&request.org),
             request.checks_version,
         ) {
-            (false, _) => Outcome::Respond(Reply::Finished(result.map_err(PublishError::Rejected))),
+            (false, _) => Outcome::Respond(Reply::Finished(result)),
             (true, true) => Outcome::Respond(Reply::StaleRouting),
             (true, false) => Outcome::Retry,
         };
@@ -122,10 +123,22 @@ impl Committer {
     }
 }
 
+fn add<'a>(
+    plan: &mut Plan<'a>,
+    external_ids: &mut ExternalIds,
+    request: &'a Request,
+) -> PublishResult {
+    let ids = external_ids.check(plan, request)?;
+    let events = request.admitted.events.iter().map(|submission| &submission.event);
+    let receipts =
+        plan.add_matched(request.org, &request.routing.routing, events, &request.fan_outs);
+    receipts.inspect(|_| external_ids.take(ids)).map_err(PublishError::Rejected)
+}
+
 fn idempotency_keys(requests: &[Request]) -> Vec<(OrgId, &str)> {
     let keys = requests.iter().flat_map(|request| {
         let events = request.admitted.events.iter();
-        events.filter_map(|event| Some((request.org, event.idempotency_key.as_deref()?)))
+        events.filter_map(|it| Some((request.org, it.event.idempotency_key.as_deref()?)))
     });
     keys.collect()
 }

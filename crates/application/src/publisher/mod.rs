@@ -8,6 +8,7 @@
 
 mod backlog;
 mod committer;
+mod external_ids;
 mod jobs;
 mod publish;
 mod queue;
@@ -15,4 +16,4 @@ mod request;
 mod routings;
 
 pub use self::publish::Publisher;
-pub use self::request::PublishError;
+pub use self::request::{PublishError, Submission};

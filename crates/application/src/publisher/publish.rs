@@ -6,20 +6,19 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cablegram_core::event::NewEvent;
 use cablegram_core::fan_out::FanOut;
 use cablegram_core::filter::Budget;
 use cablegram_core::id::OrgId;
 use cablegram_core::plan::Rejection;
-use cablegram_core::routing::Routing;
 use cablegram_platform::broker::JobSender;
+use cablegram_store::routing::OrgRouting;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
 use super::backlog::QUEUE_TIMEOUT;
 use super::committer::Committer;
 use super::queue;
-use super::request::{Admitted, PublishError, PublishResult, Reply, Request};
+use super::request::{Admitted, PublishError, PublishResult, Reply, Request, Submission};
 use super::routings::Routings;
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::fairness::{Cpu, Database, MemoryBudget, Pacer};
@@ -58,22 +57,22 @@ impl Publisher {
     }
 
     /// Stores all of `events` or none, and returns once they are on disk.
-    pub async fn publish(&self, org: OrgId, events: Arc<Vec<NewEvent>>) -> PublishResult {
+    pub async fn publish(&self, org: OrgId, events: Arc<Vec<Submission>>) -> PublishResult {
         let started_at = Instant::now();
         let mut loaded = match self.routings.cached(org) {
             Some(loaded) => loaded,
             None => Box::pin(self.routings.latest(org)).await?,
         };
-        let largest_fan_out = loaded.routing.subscriptions.len() * size_of::<usize>();
+        let largest_fan_out = loaded.routing.routing.subscriptions.len() * size_of::<usize>();
         let overhead = EVENT_OVERHEAD_BYTES + largest_fan_out;
-        let bytes = events.iter().map(|event| event.data.as_bytes().len() + overhead).sum();
+        let bytes = events.iter().map(|it| it.event.data.as_bytes().len() + overhead).sum();
         let admitted =
             Arc::new(Admitted { events, _memory: self.memory.reserve(org, bytes).await? });
 
         let (mut tries, mut is_contended) = (0, false);
         loop {
             tries += 1;
-            let version = loaded.routing.version;
+            let version = loaded.version();
             let (routing, checks_version) = (Arc::clone(&loaded.routing), tries <= CHECKED_TRIES);
             let reply =
                 self.try_once(org, &admitted, routing, checks_version, is_contended).await?;
@@ -92,7 +91,7 @@ impl Publisher {
                 }
             };
             loaded = Box::pin(self.routings.latest(org)).await?;
-            if let Some(error) = rejection.filter(|_| loaded.routing.version == version) {
+            if let Some(error) = rejection.filter(|_| loaded.version() == version) {
                 return Err(error);
             }
         }
@@ -102,7 +101,7 @@ impl Publisher {
         &self,
         org: OrgId,
         admitted: &Arc<Admitted>,
-        routing: Arc<Routing>,
+        routing: Arc<OrgRouting>,
         checks_version: bool,
         is_contended: bool,
     ) -> AppResult<Reply> {
@@ -132,7 +131,7 @@ impl Publisher {
         &self,
         org: OrgId,
         admitted: &Arc<Admitted>,
-        routing: &Arc<Routing>,
+        routing: &Arc<OrgRouting>,
     ) -> AppResult<Option<Vec<FanOut>>> {
         let mut fan_outs = Vec::with_capacity(admitted.events.len());
         if match_remaining(&mut fan_outs, &admitted.events, routing, Budget::BRIEF_STEPS) {
@@ -150,13 +149,16 @@ impl Publisher {
 /// Returns whether `steps` were enough for all of `events`.
 fn match_remaining(
     fan_outs: &mut Vec<FanOut>,
-    events: &[NewEvent],
-    routing: &Routing,
+    events: &[Submission],
+    routing: &OrgRouting,
     steps: u64,
 ) -> bool {
     let budget = Budget::new(steps);
     let remaining = events.iter().skip(fan_outs.len());
-    fan_outs.extend(remaining.map_while(|event| FanOut::of(event, routing, &budget)));
+    let OrgRouting { routing, channels } = routing;
+    fan_outs.extend(remaining.map_while(|Submission { event, labels }| {
+        FanOut::of(event, routing, &budget)?.with_labels(labels.clone(), routing, channels, &budget)
+    }));
     fan_outs.len() == events.len()
 }
 

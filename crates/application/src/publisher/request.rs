@@ -5,10 +5,11 @@ use std::sync::Arc;
 use cablegram_core::event::{NewEvent, Receipt};
 use cablegram_core::fan_out::FanOut;
 use cablegram_core::id::OrgId;
+use cablegram_core::labels::Labels;
 use cablegram_core::plan::Rejection;
-use cablegram_core::routing::Routing;
 use cablegram_platform::fairness::Permit;
 use cablegram_store::StoreError;
+use cablegram_store::routing::OrgRouting;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
@@ -20,16 +21,28 @@ const DELIVERY_COST: usize = 512;
 
 pub type PublishResult = Result<Vec<Receipt>, PublishError>;
 
+/// An event as its publisher gave it.
+pub struct Submission {
+    pub event: NewEvent,
+    pub labels: Option<Arc<Labels>>,
+}
+
+impl Submission {
+    pub(super) fn external_id(&self) -> Option<&str> {
+        self.labels.as_ref()?.external_id.as_deref()
+    }
+}
+
 /// A request's events, which keep their memory reserved even after its client has left.
 pub struct Admitted {
-    pub events: Arc<Vec<NewEvent>>,
+    pub events: Arc<Vec<Submission>>,
     pub _memory: Permit,
 }
 
 pub struct Request {
     pub org: OrgId,
     pub admitted: Arc<Admitted>,
-    pub routing: Arc<Routing>,
+    pub routing: Arc<OrgRouting>,
     /// One for each event.
     pub fan_outs: Vec<FanOut>,
     /// Whether the commit must fail if `routing` has changed.
@@ -51,7 +64,7 @@ pub enum Reply {
 impl Request {
     /// The work of storing it, in bytes.
     pub fn cost(&self) -> usize {
-        let cost = |(event, fan_out): (&NewEvent, &FanOut)| {
+        let cost = |(Submission { event, .. }, fan_out): (&Submission, &FanOut)| {
             event.data.as_bytes().len() + EVENT_COST + fan_out.match_count() * DELIVERY_COST
         };
         self.admitted.events.iter().zip(&self.fan_outs).map(cost).sum()
@@ -69,6 +82,10 @@ impl Request {
 
 pub enum PublishError {
     Rejected(Rejection),
+    /// Another event of the org has the external id of the event at `index`.
+    ExternalIdTaken {
+        index: usize,
+    },
     /// Matching it exceeds [`cablegram_core::filter::Budget::MAX_STEPS`].
     TooMuchFiltering,
     Other(AppError),

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cablegram_core::id::OrgId;
-use cablegram_core::routing::Routing;
 use cablegram_platform::fairness::FairCache;
-use cablegram_store::{Result, StoreError, routing};
+use cablegram_store::routing::{self, OrgRouting};
+use cablegram_store::{Result, StoreError};
 use tokio::time::{Instant, timeout};
 
 use crate::fairness::Database;
@@ -23,9 +23,15 @@ pub struct Routings {
 
 #[derive(Clone)]
 pub struct LoadedRouting {
-    pub routing: Arc<Routing>,
+    pub routing: Arc<OrgRouting>,
     /// When the query for it started.
     pub read_at: Instant,
+}
+
+impl LoadedRouting {
+    pub fn version(&self) -> i64 {
+        self.routing.routing.version
+    }
 }
 
 impl Routings {

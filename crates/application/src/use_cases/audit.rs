@@ -24,10 +24,20 @@ pub enum AuditAction {
     ApiKeyRotated,
     #[strum(serialize = "delivery.retried")]
     DeliveryRetried,
+    #[strum(serialize = "attempt.expunged")]
+    AttemptExpunged,
+    #[strum(serialize = "event.expunged")]
+    EventExpunged,
     #[strum(serialize = "event_type.deleted")]
     EventTypeDeleted,
     #[strum(serialize = "event_type.saved")]
     EventTypeSaved,
+    #[strum(serialize = "format.deleted")]
+    FormatDeleted,
+    #[strum(serialize = "format.made_default")]
+    FormatMadeDefault,
+    #[strum(serialize = "format.saved")]
+    FormatSaved,
     #[strum(serialize = "operator.signed_in")]
     OperatorSignedIn,
     #[strum(serialize = "org.created")]
@@ -46,6 +56,8 @@ pub enum AuditAction {
     WebhookRecoveryStarted,
     #[strum(serialize = "webhook.restored")]
     WebhookRestored,
+    #[strum(serialize = "webhook.secret_read")]
+    WebhookSecretRead,
     #[strum(serialize = "webhook.secret_rotated")]
     WebhookSecretRotated,
     #[strum(serialize = "webhook.updated")]
@@ -63,6 +75,9 @@ impl AuditAction {
             ApiKeyCreated | ApiKeyRevoked | ApiKeyRotated => "api_key",
             DeliveryRetried => "delivery",
             EventTypeDeleted | EventTypeSaved => "event_type",
+            AttemptExpunged => "attempt",
+            EventExpunged => "event",
+            FormatDeleted | FormatMadeDefault | FormatSaved => "format",
             OperatorSignedIn => "operator",
             OrgCreated | OrgErased | OrgUpdated => "org",
             PortalLinkCreated => "portal_link",
@@ -70,6 +85,7 @@ impl AuditAction {
             | WebhookCreated
             | WebhookRecoveryStarted
             | WebhookRestored
+            | WebhookSecretRead
             | WebhookSecretRotated
             | WebhookUpdated => "webhook",
         }

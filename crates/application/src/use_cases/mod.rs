@@ -4,8 +4,12 @@
 pub mod activity;
 pub mod audit;
 pub mod catalog;
+pub mod formats;
 pub mod history;
+pub mod idempotency;
+pub mod imports;
 pub mod keys;
+pub mod labels;
 pub mod orgs;
 pub mod pagination;
 pub mod portal_links;

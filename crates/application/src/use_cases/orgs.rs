@@ -4,48 +4,78 @@ use std::net::IpAddr;
 
 use cablegram_core::id::OrgId;
 use cablegram_core::scope::{Scope, Scopes};
-use cablegram_store::StoreError;
 use cablegram_store::keys::NewKey;
+use cablegram_store::keyset::IdRange;
+use cablegram_store::metadata::Metadata;
 use cablegram_store::orgs::{self, Org, OrgUpdate};
+use cablegram_store::{StoreError, Transaction};
 use ipnet::IpNet;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::audit::{self, AuditAction};
 use super::pagination::{Page, PageRequest};
-use super::{keys, text};
+use super::{formats, keys, labels, text};
 use crate::access::{Actor, Caller, Operator, PlaintextKey};
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use crate::fairness::Owner;
 
-/// `None` leaves a field as it is.
+/// `None` leaves a field as it is, and `Some(None)` clears it.
 #[derive(Default)]
 pub struct OrgChanges {
     pub name: Option<String>,
-    pub external_id: Option<String>,
+    pub external_id: Option<Option<String>>,
     pub api_ip_allowlist: Option<Vec<String>>,
     pub suspended: Option<bool>,
+    pub metadata: Option<Metadata>,
+    pub default_format: Option<Option<String>>,
+    pub throttle_rate: Option<Option<u16>>,
+    /// Only for an import.
+    pub imported_id: Option<String>,
 }
 
-/// Creates an org, with a first key that has every scope.
-pub async fn create(
+/// `changes` must hold a name.
+pub async fn create(app: &App, operator: &Operator, changes: &OrgChanges) -> AppResult<Org> {
+    let tx = app.db.share_of(Owner::Operator).begin().await?;
+    let org = insert(&tx, operator, changes).await?;
+    tx.commit().await?;
+    Ok(org)
+}
+
+/// Like [`create`], with a first key that has every scope.
+pub async fn create_with_key(
     app: &App,
     operator: &Operator,
-    name: &str,
-    external_id: Option<&str>,
+    changes: &OrgChanges,
 ) -> AppResult<(Org, PlaintextKey)> {
-    let name = text::parse_name("name", name)?;
-    let external_id = external_id.map(|id| text::parse_name("external_id", id)).transpose()?;
-
     let tx = app.db.share_of(Owner::Operator).begin().await?;
-    let org = orgs::insert(&tx, name, external_id).await.map_err(map_duplicate)?;
-    let caller = operator.acting_for(org.id);
-    let changes = json!({"name": name, "external_id": external_id});
-    audit::record(&tx, &caller, AuditAction::OrgCreated, org.id, changes).await?;
+    let org = insert(&tx, operator, changes).await?;
     let first_key = NewKey { name: "First key", scopes: Scopes::ALL, expires_at: None };
-    let (_, text) = keys::issue(&tx, &caller, &first_key).await?;
+    let (_, text) = keys::issue(&tx, &operator.acting_for(org.id), &first_key).await?;
     tx.commit().await?;
     Ok((org, text))
+}
+
+pub(super) async fn insert(
+    tx: &Transaction,
+    operator: &Operator,
+    changes: &OrgChanges,
+) -> AppResult<Org> {
+    let name = text::parse_name("name", changes.name.as_deref().unwrap_or_default())?;
+    let external_id = changes.external_id()?.flatten();
+    let mut org = orgs::insert(tx, name, external_id).await.map_err(map_duplicate)?;
+    let mut audited = json!({"name": name, "external_id": external_id});
+    let OrgChanges { metadata, default_format, throttle_rate, imported_id, .. } = changes;
+    if metadata.as_ref().is_some_and(|metadata| !metadata.is_empty())
+        || default_format.is_some()
+        || throttle_rate.flatten().is_some()
+        || imported_id.is_some()
+    {
+        (org, audited) = apply(tx, org.id, changes, true).await?;
+    }
+    let caller = operator.acting_for(org.id);
+    audit::record(tx, &caller, AuditAction::OrgCreated, org.id, audited).await?;
+    Ok(org)
 }
 
 pub async fn list(app: &App, _: &Operator, page: &PageRequest) -> AppResult<Page<Org>> {
@@ -55,37 +85,80 @@ pub async fn list(app: &App, _: &Operator, page: &PageRequest) -> AppResult<Page
     Ok(page.paginate(orgs, |org| org.id))
 }
 
+/// Without the built-in org.
+pub async fn list_customers(
+    app: &App,
+    _: &Operator,
+    range: IdRange,
+    limit: i64,
+) -> AppResult<Vec<Org>> {
+    Ok(orgs::list_customers(&app.db.share_of(Owner::Operator), range, limit).await?)
+}
+
 pub async fn get(app: &App, caller: &Caller) -> AppResult<Org> {
     caller.require(Scope::KeysManage)?;
     Ok(orgs::find(&app.db.share_of(caller.org), caller.org).await?.ok_or(ErrorCode::OrgNotFound)?)
 }
 
-pub async fn update(app: &App, caller: &Caller, changes: OrgChanges) -> AppResult<Org> {
+pub async fn update(app: &App, caller: &Caller, changes: &OrgChanges) -> AppResult<Org> {
     caller.require(Scope::KeysManage)?;
-    let OrgChanges { name, external_id, api_ip_allowlist, suspended } = changes;
-    if (external_id.is_some() || suspended.is_some()) && caller.actor != Actor::Operator {
-        let message = "Only the operator may set suspended or external_id.";
+    let OrgChanges { external_id, suspended, metadata, .. } = changes;
+    let needs_operator = external_id.is_some() || suspended.is_some() || metadata.is_some();
+    if needs_operator && caller.actor != Actor::Operator {
+        let message = "Only the operator may set suspended, external_id or metadata.";
         return Err(AppError::new(ErrorCode::OperatorRequired, message));
     }
     if external_id.is_some() && caller.org == OrgId::OPERATOR {
         return Err(ErrorCode::BuiltInOrg.into());
     }
-    let name = name.as_deref().map(|name| text::parse_name("name", name)).transpose()?;
-    let external_id =
-        external_id.as_deref().map(|id| text::parse_name("external_id", id)).transpose()?;
-    let allowlist = api_ip_allowlist.as_deref().map(parse_allowlist).transpose()?;
-
-    let update = OrgUpdate { name, external_id, api_ip_allowlist: allowlist.as_deref(), suspended };
     let tx = app.db.share_of(caller.org).begin().await?;
-    let org = orgs::update(&tx, caller.org, &update).await.map_err(map_duplicate)?;
-    let org = org.ok_or(ErrorCode::OrgNotFound)?;
-    let changes = json!({
-        "name": name, "external_id": external_id, "api_ip_allowlist": allowlist,
-        "suspended": suspended,
-    });
-    audit::record(&tx, caller, AuditAction::OrgUpdated, org.id, changes).await?;
+    let (org, audited) = apply(&tx, caller.org, changes, false).await?;
+    audit::record(&tx, caller, AuditAction::OrgUpdated, org.id, audited).await?;
     app.versions.commit(tx).await?;
     Ok(org)
+}
+
+/// Validates and stores the changes. Returns them too, for the audit log. `is_initial` keeps the org
+/// from counting as edited.
+pub(super) async fn apply(
+    tx: &Transaction,
+    org: OrgId,
+    changes: &OrgChanges,
+    is_initial: bool,
+) -> AppResult<(Org, Value)> {
+    let allowlist = changes.api_ip_allowlist.as_deref().map(parse_allowlist).transpose()?;
+    changes.metadata.iter().try_for_each(labels::check_metadata)?;
+    let default_format = match &changes.default_format {
+        Some(Some(name)) => Some(Some(formats::hold(tx, "default_format", name).await?.name)),
+        cleared_or_kept => cleared_or_kept.clone(),
+    };
+    let imported_id = changes.imported_id.as_deref();
+    let update = OrgUpdate {
+        name: changes.name.as_deref().map(|name| text::parse_name("name", name)).transpose()?,
+        external_id: changes.external_id()?,
+        api_ip_allowlist: allowlist.as_deref(),
+        suspended: changes.suspended,
+        imported_id: imported_id.map(|id| labels::parse_id("imported_id", id)).transpose()?,
+        metadata: changes.metadata.as_ref(),
+        default_format: default_format.as_ref().map(Option::as_deref),
+        throttle_rate: changes.throttle_rate.map(|rate| rate.map(i32::from)),
+        is_initial,
+    };
+    let org = orgs::update(tx, org, &update).await.map_err(map_duplicate)?;
+    let audited = json!({
+        "name": update.name, "api_ip_allowlist": allowlist, "suspended": update.suspended,
+        "external_id": update.external_id.map(Option::unwrap_or_default),
+        "default_format": update.default_format.map(Option::unwrap_or_default),
+        "imported_id": update.imported_id, "metadata": update.metadata,
+    });
+    Ok((org.ok_or(ErrorCode::OrgNotFound)?, audited))
+}
+
+impl OrgChanges {
+    fn external_id(&self) -> AppResult<Option<Option<&str>>> {
+        let Some(change) = &self.external_id else { return Ok(None) };
+        change.as_deref().map(|id| labels::parse_id("external_id", id)).transpose().map(Some)
+    }
 }
 
 /// The org is gone at once; a dispatcher then deletes its data.
@@ -104,7 +177,9 @@ pub async fn erase(app: &App, operator: &Operator, org: OrgId) -> AppResult<()> 
 
 fn map_duplicate(error: StoreError) -> AppError {
     match error {
-        StoreError::Duplicate { .. } => ErrorCode::ExternalIdTaken.into(),
+        StoreError::Duplicate { .. } => {
+            AppError::new(ErrorCode::ExternalIdTaken, "Another org has this external_id.")
+        }
         error => error.into(),
     }
 }

@@ -3,19 +3,21 @@
 use std::sync::Arc;
 
 use cablegram_core::event::{NewEvent, Payload, PayloadError, RESERVED_PREFIX, Receipt};
-use cablegram_core::id::WebhookId;
+use cablegram_core::id::{EventId, WebhookId};
 use cablegram_core::plan::Rejection;
 use cablegram_core::scope::Scope;
 use cablegram_platform::trace;
+use cablegram_store::publishing::known_keys;
 use chrono::{TimeDelta, Utc};
 use serde_json::value::RawValue;
 
 use super::text;
 use crate::access::Caller;
 use crate::app::App;
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, is_valid_name};
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use crate::publisher::PublishError;
+pub use crate::publisher::Submission;
 
 /// The default type and data of a test event.
 pub const TEST_TYPE: &str = "webhook.test";
@@ -52,15 +54,37 @@ pub fn parse_idempotency_key(key: &str, location: impl FnOnce() -> Location) -> 
         .map_err(|error| AppError::invalid(location(), ValidationKind::ValueError, error.message()))
 }
 
-pub async fn publish(app: &App, caller: &Caller, event: NewEvent) -> AppResult<Receipt> {
+pub async fn publish(app: &App, caller: &Caller, event: Submission) -> AppResult<Receipt> {
     single_receipt(validate_and_commit(app, caller, vec![event], |error, _| error).await?)
+}
+
+/// Like [`publish`], but the type need not be in the catalog, and no schema is applied.
+pub async fn publish_uncataloged(
+    app: &App,
+    caller: &Caller,
+    submission: Submission,
+) -> AppResult<Receipt> {
+    caller.require(Scope::EventsPublish)?;
+    if !is_valid_name(&submission.event.event_type) {
+        let message = "Must be 1 to 255 letters, digits and the characters . _ : -";
+        return Err(AppError::bad_field("event_type", message));
+    }
+    validate(&submission.event)?;
+    single_receipt(commit(app, caller, traced(vec![submission]), |error, _| error).await?)
+}
+
+/// The event that was published with this idempotency key.
+pub async fn event_with_key(app: &App, caller: &Caller, key: &str) -> AppResult<Option<EventId>> {
+    caller.require(Scope::EventsPublish)?;
+    let known = known_keys(&app.db.share_of(caller.org), &[(caller.org, key)]).await?;
+    Ok(known.into_values().next().map(|receipt| receipt.event_id))
 }
 
 /// Commits all of the events or none.
 pub async fn publish_batch(
     app: &App,
     caller: &Caller,
-    events: Vec<NewEvent>,
+    events: Vec<Submission>,
 ) -> AppResult<Vec<Receipt>> {
     validate_and_commit(app, caller, events, |error, index| error.in_list_item("events", index))
         .await
@@ -77,19 +101,25 @@ pub async fn send_test(
     caller.require(Scope::WebhooksWrite)?;
     text::check_short_text("event_type", event_type)?;
     let test = NewEvent { target: Some(webhook), is_test: true, ..NewEvent::new(event_type, data) };
-    single_receipt(commit(app, caller, traced(vec![test]), |error, _| error).await?)
+    single_receipt(
+        commit(app, caller, traced(vec![Submission { event: test, labels: None }]), |error, _| {
+            error
+        })
+        .await?,
+    )
 }
 
 async fn validate_and_commit(
     app: &App,
     caller: &Caller,
-    events: Vec<NewEvent>,
+    events: Vec<Submission>,
     add_index: AddIndex,
 ) -> AppResult<Vec<Receipt>> {
     caller.require(Scope::EventsPublish)?;
     let events = traced(events);
     let checked = app.catalog.check(async |catalog| {
-        let with_schema = events.iter().filter(|event| catalog.has_schema(&event.event_type));
+        let all = events.iter().map(|submission| &submission.event);
+        let with_schema = all.filter(|event| catalog.has_schema(&event.event_type));
         let sizes = with_schema.map(|event| event.data.as_bytes().len());
         if sizes.clone().sum::<usize>() <= MAX_BYTES_CHECKED_IN_PLACE {
             return validate_all(&catalog, &events, add_index);
@@ -118,8 +148,8 @@ async fn validate_apart(
     app.cpu.run(caller.org, validate).await?
 }
 
-fn validate_all(catalog: &Catalog, events: &[NewEvent], add_index: AddIndex) -> AppResult<()> {
-    events.iter().enumerate().try_for_each(|(index, event)| {
+fn validate_all(catalog: &Catalog, events: &[Submission], add_index: AddIndex) -> AppResult<()> {
+    events.iter().enumerate().try_for_each(|(index, Submission { event, .. })| {
         let checked = validate(event).and_then(|()| catalog.check(&event.event_type, &event.data));
         checked.map_err(|error| add_index(error, index))
     })
@@ -142,16 +172,16 @@ fn validate(event: &NewEvent) -> AppResult<()> {
     Ok(())
 }
 
-fn traced(mut events: Vec<NewEvent>) -> Arc<Vec<NewEvent>> {
+fn traced(mut events: Vec<Submission>) -> Arc<Vec<Submission>> {
     let trace_parent = trace::current_trace_parent();
-    events.iter_mut().for_each(|event| event.trace_parent.clone_from(&trace_parent));
+    events.iter_mut().for_each(|it| it.event.trace_parent.clone_from(&trace_parent));
     Arc::new(events)
 }
 
 async fn commit(
     app: &App,
     caller: &Caller,
-    events: Arc<Vec<NewEvent>>,
+    events: Arc<Vec<Submission>>,
     add_index: AddIndex,
 ) -> AppResult<Vec<Receipt>> {
     if events.is_empty() {
@@ -167,6 +197,10 @@ async fn commit(
         }
         PublishError::Rejected(Rejection::TooManyDeliveries) => {
             too_large("The batch makes more than the limit of 100,000 deliveries. Split it.")
+        }
+        PublishError::ExternalIdTaken { index } => {
+            let message = "Another of the org's events has this external_id.";
+            add_index(AppError::new(ErrorCode::ExternalIdTaken, message), index)
         }
         PublishError::TooMuchFiltering => too_large(
             "Matching this against the org's filters takes more than the limit of 50 million \

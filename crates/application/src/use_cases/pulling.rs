@@ -46,6 +46,8 @@ pub struct Pulled {
 /// A leased delivery, with the headers and body that a POST would have had.
 pub struct Message {
     pub lease: Lease,
+    pub event_id: String,
+    pub event_type: String,
     pub headers: Vec<(String, String)>,
     pub body: String,
 }
@@ -214,18 +216,22 @@ async fn sign(
 ) -> AppResult<Vec<Message>> {
     let stored = claims::endpoints(store, &[webhook]).await?.pop();
     let stored = stored.ok_or_else(|| AppError::internal(anyhow!("the webhook is gone")))?;
-    let credentials = stored.endpoint.unseal(&app.cipher).map_err(AppError::internal)?;
+    let format = stored.format.for_signing(&app.settings.brand)?;
+    let credentials =
+        stored.endpoint.unseal_for(&app.cipher, format).map_err(AppError::internal)?;
     let branding = Branding::new(&app.settings.brand).map_err(AppError::internal)?;
     let message = |Claimed { claim, event, .. }| {
         let headers = credentials.headers(&branding, &event.envelope, Utc::now());
         let text = |value: &[u8]| String::from_utf8_lossy(value).into_owned();
         Message {
             lease: Lease::of(&claim),
+            event_id: event.envelope.event_id.clone(),
+            event_type: event.envelope.event_type.clone(),
             headers: headers
                 .iter()
                 .map(|(name, value)| (name.to_string(), text(value.as_bytes())))
                 .collect(),
-            body: text(&event.envelope.body),
+            body: text(&credentials.body(&event.envelope)),
         }
     };
     Ok(claimed.into_iter().map(message).collect())

@@ -1,11 +1,14 @@
 //! Sending again: a manual retry of one delivery, or a recovery of all that a webhook missed.
 
-use cablegram_core::id::{RecoveryId, WebhookId};
+use cablegram_core::id::{DeliveryId, EventId, RecoveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_platform::broker::Job;
 use cablegram_platform::trace;
 use cablegram_store::history::deliveries::{self, Delivery, DeliveryRef};
-use cablegram_store::{queue, recoveries};
+use cablegram_store::history::events;
+use cablegram_store::recoveries::{self, Coverage};
+use cablegram_store::webhooks::Webhook;
+use cablegram_store::{Transaction, queue};
 use chrono::{DateTime, Utc};
 use serde_json::json;
 
@@ -26,26 +29,58 @@ pub async fn retry(
 ) -> AppResult<Delivery> {
     caller.require(Scope::WebhooksWrite)?;
     let tx = app.db.share_of(caller.org).begin().await?;
-    let is_pull =
-        webhooks::find_unarchived(&tx, caller, webhook).await?.config.destination.is_pull();
-    let delivery = deliveries::find(&tx, caller.org, webhook, reference).await?;
+    let webhook = webhooks::find_unarchived(&tx, caller, webhook).await?;
+    let delivery = deliveries::find(&tx, caller.org, webhook.id, reference).await?;
     let delivery = delivery.ok_or(ErrorCode::DeliveryNotFound)?;
+    reject_expunged(&tx, caller, delivery.event_id).await?;
     if !queue::request_retry(&tx, caller.org, delivery.id).await? {
         return Err(ErrorCode::DeliveryNotFound.into());
     }
-    let changes = json!({"webhook_id": webhook});
-    audit::record(&tx, caller, AuditAction::DeliveryRetried, delivery.id, changes).await?;
+    commit_and_announce(app, tx, caller, &webhook, delivery.id).await.map(|()| delivery)
+}
+
+/// Like [`retry`], whether or not the event has gone to the webhook before.
+pub async fn resend(
+    app: &App,
+    caller: &Caller,
+    webhook: WebhookId,
+    event: EventId,
+) -> AppResult<()> {
+    caller.require(Scope::WebhooksWrite)?;
+    let tx = app.db.share_of(caller.org).begin().await?;
+    let webhook = webhooks::find_unarchived(&tx, caller, webhook).await?;
+    reject_expunged(&tx, caller, event).await?;
+    let delivery = queue::request_attempt(&tx, caller.org, event, webhook.id).await?;
+    commit_and_announce(app, tx, caller, &webhook, delivery.ok_or(ErrorCode::EventNotFound)?).await
+}
+
+async fn reject_expunged(tx: &Transaction, caller: &Caller, event: EventId) -> AppResult<()> {
+    match events::find_without_data(tx, caller.org, event).await? {
+        Some(event) if event.is_expunged => Err(ErrorCode::EventExpunged.into()),
+        _ => Ok(()),
+    }
+}
+
+async fn commit_and_announce(
+    app: &App,
+    tx: Transaction,
+    caller: &Caller,
+    webhook: &Webhook,
+    delivery: DeliveryId,
+) -> AppResult<()> {
+    let changes = json!({"webhook_id": webhook.id});
+    audit::record(&tx, caller, AuditAction::DeliveryRetried, delivery, changes).await?;
     tx.commit().await?;
 
-    app.pulls.announce(is_pull.then_some(webhook));
+    app.pulls.announce(webhook.config.destination.is_pull().then_some(webhook.id));
     app.jobs.send(vec![Job {
-        webhook_id: webhook.uuid(),
+        webhook_id: webhook.id.uuid(),
         org_id: Some(caller.org.uuid()),
-        delivery_ids: vec![delivery.id.uuid()],
+        delivery_ids: vec![delivery.uuid()],
         urgent: true,
         trace_parent: trace::current_trace_parent(),
     }]);
-    Ok(delivery)
+    Ok(())
 }
 
 /// Has a dispatcher send what the webhook missed of the events accepted from `since` to `until`.
@@ -55,6 +90,7 @@ pub async fn recover(
     webhook: WebhookId,
     since: DateTime<Utc>,
     until: Option<DateTime<Utc>>,
+    coverage: Coverage,
 ) -> AppResult<RecoveryId> {
     caller.require(Scope::WebhooksWrite)?;
     let tx = app.db.share_of(caller.org).begin().await?;
@@ -72,7 +108,7 @@ pub async fn recover(
         );
         return Err(AppError::new(ErrorCode::RateLimited, message));
     }
-    let id = recoveries::start(&tx, caller.org, webhook, since, until).await?;
+    let id = recoveries::start(&tx, caller.org, webhook, since, until, coverage).await?;
     let changes = json!({"since": since.timestamp(), "until": until.map(|time| time.timestamp())});
     audit::record(&tx, caller, AuditAction::WebhookRecoveryStarted, webhook, changes).await?;
     tx.commit().await?;

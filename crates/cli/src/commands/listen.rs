@@ -39,6 +39,9 @@ pub struct Args {
     /// The signing secret, to keep the same one from run to run [default: a new one]
     #[arg(long, env = "CABLEGRAM_LISTEN_SECRET", hide_env_values = true)]
     secret: Option<String>,
+    /// What the requests look like [default: as for the org's new webhooks]
+    #[arg(long, value_name = "NAME")]
+    format: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -48,6 +51,7 @@ struct PullWebhook<'a> {
     events: &'a [String],
     filter: &'a Option<Box<RawValue>>,
     secret: &'a str,
+    format: &'a Option<String>,
 }
 
 pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<()> {
@@ -62,6 +66,7 @@ pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<
         events,
         filter,
         secret: &secret,
+        format: &args.format,
     };
     let Webhook { id, .. } = client.post(&["webhooks"], &webhook).await?.parse()?;
 
@@ -101,6 +106,9 @@ struct SignedRequest {
     receipt: String,
     headers: BTreeMap<String, String>,
     body: String,
+    /// Version 0.1.0 has these only in the body.
+    #[serde(flatten)]
+    event: Option<Envelope>,
 }
 
 #[derive(Deserialize)]
@@ -130,9 +138,10 @@ impl Forwarder<'_> {
 
     async fn forward(
         &self,
-        SignedRequest { receipt, headers, body }: SignedRequest,
+        SignedRequest { receipt, headers, body, event }: SignedRequest,
     ) -> anyhow::Result<()> {
-        let Envelope { event_id, event_type } = serde_json::from_str(&body)?;
+        let Envelope { event_id, event_type } =
+            event.map_or_else(|| serde_json::from_str(&body), Ok)?;
         let request = self.http.post(self.target.clone()).body(body);
         let request =
             headers.iter().fold(request, |request, (name, value)| request.header(name, value));

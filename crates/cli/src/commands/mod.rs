@@ -5,6 +5,8 @@ pub mod deliveries;
 pub mod doctor;
 pub mod event_types;
 pub mod events;
+pub mod formats;
+pub mod import;
 pub mod keys;
 pub mod listen;
 pub mod migrate;

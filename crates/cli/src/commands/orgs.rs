@@ -22,6 +22,8 @@ pub enum Command {
     Get { id: String },
     /// Limit the addresses that an org's keys work from; give none to lift the limit
     Allow { id: String, cidrs: Vec<String> },
+    /// Set the format of an org's new webhooks; give none to leave it to the installation's default
+    DefaultFormat { id: String, format: Option<String> },
     /// Refuse an org's keys until it is resumed
     Suspend { id: String },
     /// Lift a suspension
@@ -46,6 +48,9 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
         Command::Get { id } => client.get(&["org", &id]).await?,
         Command::Allow { id, cidrs } => {
             client.post(&["org", &id], &json!({ "api_ip_allowlist": cidrs })).await?
+        }
+        Command::DefaultFormat { id, format } => {
+            client.post(&["org", &id], &json!({ "default_format": format })).await?
         }
         Command::Suspend { id } => {
             client.post(&["org", &id], &json!({ "suspended": true })).await?
@@ -75,6 +80,8 @@ struct Org {
     suspended: bool,
     created_at: i64,
     api_ip_allowlist: Option<Vec<String>>,
+    imported_id: Option<String>,
+    default_format: Option<String>,
     api_key: Option<String>,
 }
 
@@ -93,6 +100,8 @@ impl Tabular for Org {
         let allowlist = self.api_ip_allowlist.as_ref().filter(|cidrs| !cidrs.is_empty());
         vec![
             ("Allowed from", allowlist.map(|cidrs| cidrs.join(", "))),
+            ("Imported id", self.imported_id.clone()),
+            ("Default format", self.default_format.clone()),
             ("API key (shown once)", self.api_key.clone()),
         ]
     }

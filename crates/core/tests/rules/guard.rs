@@ -109,3 +109,27 @@ fn debug_shows_no_path_or_query() {
     let url = WebhookUrl::parse("https://example.com/token?key=value").unwrap();
     assert_eq!(format!("{url:?}"), "WebhookUrl(https://example.com)");
 }
+
+#[test]
+fn plain_http_and_any_port_are_separate_and_open_no_private_address() {
+    let urls =
+        ["http://a.example", "https://a.example:81", "http://a.example:81", "https://a.example:80"];
+    for (plain_http, any_port, admitted) in [
+        (false, false, [false, false, false, false]),
+        (true, false, [true, false, false, false]),
+        (false, true, [false, true, false, true]),
+        (true, true, [true, true, true, true]),
+    ] {
+        let guard =
+            Guard::new(Vec::new(), vec![443]).with_plain_http(plain_http).with_any_port(any_port);
+        let admits = |address: &str| {
+            urls.map(|url| {
+                guard.judge(&WebhookUrl::parse(url).unwrap(), &[address.parse().unwrap()]).is_ok()
+            })
+        };
+        assert_eq!(admits(PUBLIC), admitted);
+        for private in ["10.0.0.1", "169.254.169.254", "fd00::1"] {
+            assert_eq!(admits(private), [false; 4]);
+        }
+    }
+}

@@ -30,7 +30,7 @@ pub fn runs(options: &Options) -> Vec<Run> {
     for (round, workloads) in rounds.enumerate() {
         for (position, &workload) in workloads.iter().enumerate() {
             let mut senders = vec![Sender::Cablegram];
-            if options.baseline.is_some() {
+            if options.baseline.is_some() && workload != Workload::SvixView {
                 senders.push(Sender::Baseline);
             }
             // The builds alternate in going first, so that neither gains from its position.

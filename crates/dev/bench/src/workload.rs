@@ -11,6 +11,8 @@ use serde::Serialize;
 pub enum Workload {
     /// Full rate to one webhook: 1 KiB events, one a request, from 64 connections
     OneWebhook,
+    /// The same through Svix's routes, in Svix's format
+    SvixView,
     /// Full rate, each event to ten webhooks
     FanOut,
     /// Full rate over 1,000 orgs with a webhook each

@@ -40,7 +40,9 @@ pub use client::{Client, Request, Response};
 pub use environment::{ENCRYPTION_KEY, Environment, OPERATOR_KEY};
 pub use name_server::{DnsOutage, NameServer};
 pub use org::{EVENT_TYPE, Org, SECRET, Webhook};
-pub use programs::{Output, build_directory, command, command_in, python, repository, run, venv};
+pub use programs::{
+    Output, build_directory, command, command_in, node, python, repository, run, venv,
+};
 pub use proxy::Proxy;
 pub use receiver::{
     Http2Error, Http2Socket, Http2Stream, Https, RawSocket, Received, Receiver, Reply,

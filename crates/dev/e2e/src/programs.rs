@@ -90,6 +90,13 @@ pub fn python() -> Command {
     venv("python")
 }
 
+/// Node, with the packages of `scripts/node/package.json` in `NODE_PATH`.
+pub fn node() -> Command {
+    let mut command = Command::new("node");
+    command.env("NODE_PATH", repository().join("target/node/node_modules")).kill_on_drop(true);
+    command
+}
+
 /// Runs `command` to its end.
 pub async fn run(command: &mut Command) -> Output {
     let program = command.as_std().get_program().display().to_string();

@@ -32,8 +32,8 @@ pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
     for (owner, new_event) in &new_events {
         let operator = (*owner != OrgId::OPERATOR).then_some(OrgId::OPERATOR);
         for org in std::iter::once(*owner).chain(operator) {
-            let Some(routing) = routings.get(&org) else { continue };
-            if let Err(rejection) = plan.add(org, routing, new_event) {
+            let Some(loaded) = routings.get(&org) else { continue };
+            if let Err(rejection) = plan.add(org, &loaded.routing, new_event) {
                 tracing::error!(?rejection, org_id = %org, "a notice could not be published");
             }
         }

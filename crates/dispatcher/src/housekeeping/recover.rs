@@ -5,13 +5,15 @@ use std::time::{Duration, Instant};
 
 use cablegram_core::{
     envelope::Envelope,
+    event::RESERVED_PREFIX,
     filter::{Budget, Document, Filter},
     id::DeliveryId,
+    labels::channels_match,
     routing::Subscription,
 };
 use cablegram_store::{
     Result, StoreError, Transaction,
-    recoveries::{self, Candidate, ExistingDelivery, Recovery},
+    recoveries::{self, Candidate, Coverage, ExistingDelivery, Recovery},
     routing,
 };
 use tokio::task::spawn_blocking;
@@ -47,16 +49,21 @@ async fn take_turn(tx: Transaction, recovery: &Recovery) -> Result<()> {
 
     // Disabling or archiving the webhook ends its recovery.
     let mut cursor = None;
-    if let Some(webhook) = webhook.filter(|webhook| webhook.enabled) {
+    if let Some((webhook, channels)) = webhook.filter(|(webhook, _)| webhook.enabled) {
         let (mut missed, started) = (Vec::new(), Instant::now());
         for event in recoveries::candidates(&tx, recovery, EVENTS_PER_STEP).await? {
             cursor = Some(event.event_id);
-            if let Some(delivery) = missed_delivery(&tx, recovery, &webhook, &event).await? {
+            if let Some(delivery) =
+                missed_delivery(&tx, recovery, &webhook, &channels, &event).await?
+            {
                 missed.push((event.event_id, delivery));
             }
             if missed.len() == DELIVERIES_PER_STEP || started.elapsed() >= TIME_PER_STEP {
                 break;
             }
+        }
+        if recovery.coverage == Coverage::Failed {
+            recoveries::retry_now(&tx, &missed).await?;
         }
         recoveries::resend(&tx, recovery, webhook.epoch, &missed).await?;
     }
@@ -72,15 +79,19 @@ async fn missed_delivery(
     tx: &Transaction,
     recovery: &Recovery,
     webhook: &Subscription,
+    channels: &[String],
     event: &Candidate,
 ) -> Result<Option<DeliveryId>> {
-    if event.is_test {
+    if event.is_test || event.is_expunged {
         return Ok(None);
     }
-    Ok(match event.delivery {
-        Some(ExistingDelivery::Unsuccessful(delivery)) => Some(delivery),
-        Some(ExistingDelivery::OpenOrSucceeded) => None,
-        None => subscribes_to(tx, recovery, webhook, event).await?.then(DeliveryId::generate),
+    Ok(match (event.delivery, recovery.coverage) {
+        (Some(ExistingDelivery::Unsuccessful(delivery)), _)
+        | (Some(ExistingDelivery::AwaitingRetry(delivery)), Coverage::Failed) => Some(delivery),
+        (None, Coverage::AllMissed) => {
+            subscribes_to(tx, recovery, webhook, channels, event).await?.then(DeliveryId::generate)
+        }
+        _ => None,
     })
 }
 
@@ -89,12 +100,16 @@ async fn subscribes_to(
     tx: &Transaction,
     recovery: &Recovery,
     webhook: &Subscription,
+    channels: &[String],
     event: &Candidate,
 ) -> Result<bool> {
     if let Some(target) = event.target {
         return Ok(target == webhook.webhook_id);
     }
-    if !webhook.lists(&event.event_type) {
+    let is_notice = event.event_type.starts_with(RESERVED_PREFIX);
+    if !webhook.lists(&event.event_type)
+        || !(is_notice || channels_match(channels, &event.channels))
+    {
         return Ok(false);
     }
     let Some(filter) = &webhook.filter else { return Ok(true) };

@@ -18,6 +18,7 @@ use parking_lot::Mutex;
 const FAULT_LOG_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Sender {
+    pub(super) brand: String,
     pub(super) branding: Branding,
     pub(super) network: Arc<Network>,
     pub(super) tokens: TokenCache,
@@ -27,6 +28,7 @@ pub struct Sender {
 impl Sender {
     pub fn new(settings: &Settings) -> Result<Self> {
         Ok(Self {
+            brand: settings.brand.clone(),
             branding: Branding::new(&settings.brand)
                 .context("CABLEGRAM_BRAND cannot name a header")?,
             network: Arc::new(Network::new(settings)?),

@@ -40,10 +40,10 @@ pub struct Target {
 impl Target {
     /// Decrypts the secrets and builds the HTTP client. Returns `None` for a pull webhook.
     pub fn new(stored: &StoredEndpoint, cipher: &Cipher, sender: &Sender) -> Result<Option<Self>> {
-        let StoredEndpoint { org_id, endpoint, oauth2, tls } = stored;
+        let StoredEndpoint { org_id, endpoint, format, oauth2, tls } = stored;
         let Some(url) = &endpoint.url else { return Ok(None) };
         let (owner, webhook_id) = ((*org_id).into(), endpoint.webhook_id);
-        let credentials = endpoint.unseal(cipher)?;
+        let credentials = endpoint.unseal_for(cipher, format.for_signing(&sender.brand)?)?;
         let oauth2: Option<OAuth2> =
             oauth2.as_ref().map(|it| gateway::unseal(cipher, webhook_id, it)).transpose()?;
         let tls: Option<WebhookTls> =
@@ -96,7 +96,7 @@ impl Target {
         let mut headers = self.credentials.headers(branding, envelope, Utc::now());
         headers.extend(authorization.clone().map(|value| (AUTHORIZATION, value)));
 
-        let body = envelope.body.clone();
+        let body = self.credentials.body(envelope);
         let request = Request { headers, body, timeout, body_timeout: BODY_TIMEOUT };
         let response = self.client.post(&request, diagnostics).await?;
         if let Some((tokens, authorization)) = self.tokens.as_ref().zip(authorization) {

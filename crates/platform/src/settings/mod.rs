@@ -62,6 +62,10 @@ pub struct Settings {
     pub allowed_subnets: Vec<IpNet>,
     /// The ports allowed on public addresses.
     pub allowed_ports: Vec<u16>,
+    /// `ALLOWED_PORTS` is `any`.
+    pub allows_any_port: bool,
+    /// Whether a webhook on a public address may use `http://`.
+    pub allow_plain_http: bool,
     /// Where webhook hosts are resolved. Empty means the system's name servers.
     pub nameservers: Vec<SocketAddr>,
     /// PEM root certificates trusted for receivers, in addition to the system's.
@@ -128,6 +132,7 @@ impl Settings {
 
     fn read(source: &mut Source) -> Result<Self, SettingsError> {
         use values::*;
+        let ports = source.list("ALLOWED_PORTS", "443", port_or_any)?;
         Ok(Self {
             database_url: source.required("DATABASE_URL", database_url)?,
             database_pool_size: source.with_default("DATABASE_POOL_SIZE", "8", number(1..=1000))?,
@@ -144,7 +149,9 @@ impl Settings {
             trusted_proxies: source.list("TRUSTED_PROXIES", "", subnet)?,
             rate_limit: source.with_default("RATE_LIMIT", "1200", number(0..=1_000_000_000))?,
             allowed_subnets: source.list("ALLOWED_SUBNETS", "", subnet)?,
-            allowed_ports: source.list("ALLOWED_PORTS", "443", number(1..=u16::MAX))?,
+            allowed_ports: ports.iter().flatten().copied().collect(),
+            allows_any_port: ports.contains(&None),
+            allow_plain_http: source.with_default("ALLOW_PLAIN_HTTP", "false", boolean)?,
             nameservers: source.list("NAMESERVERS", "", nameserver)?,
             extra_ca_file: source.optional("EXTRA_CA_FILE", |path| Ok(path.into()))?,
             egress_proxy: source.optional("EGRESS_PROXY", http_url)?,
@@ -168,6 +175,8 @@ impl Settings {
 
     pub fn guard(&self) -> Guard {
         Guard::new(self.allowed_subnets.clone(), self.allowed_ports.clone())
+            .with_any_port(self.allows_any_port)
+            .with_plain_http(self.allow_plain_http)
     }
 
     pub fn cipher(&self) -> Result<Cipher, SettingsError> {

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use cablegram_core::cipher::MIN_KEY_LENGTH;
 use ipnet::IpNet;
 use secrecy::SecretString;
@@ -28,6 +28,19 @@ pub(super) fn number<T: FromStr + PartialOrd + Display>(
         number.with_context(|| {
             format!("{text:?} is not a whole number from {} to {}", range.start(), range.end())
         })
+    }
+}
+
+/// `None` for `any`.
+pub(super) fn port_or_any(text: &str) -> Result<Option<u16>> {
+    (!text.eq_ignore_ascii_case("any")).then(|| number(1..=u16::MAX)(text)).transpose()
+}
+
+pub(super) fn boolean(text: &str) -> Result<bool> {
+    match text.to_lowercase().as_str() {
+        "true" | "yes" | "on" | "1" => Ok(true),
+        "false" | "no" | "off" | "0" => Ok(false),
+        _ => bail!("{text:?} is neither true nor false"),
     }
 }
 

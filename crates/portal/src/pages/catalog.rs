@@ -3,8 +3,8 @@
 use actix_web::HttpResponse;
 use askama::Template;
 use cablegram_application::error::AppResult;
-use cablegram_application::use_cases::catalog;
 use cablegram_application::use_cases::pagination::PageRequest;
+use cablegram_application::use_cases::{catalog, formats};
 use cablegram_core::event::RESERVED_PREFIX;
 use cablegram_store::catalog::EventType;
 use cablegram_web::HttpResult;
@@ -12,6 +12,7 @@ use cablegram_web::HttpResult;
 use crate::layout::Layout;
 use crate::pretty_json;
 use crate::session::Session;
+use crate::verification::Verification;
 
 const SNIPPETS: [(&str, &str); 2] = [
     ("Python", include_str!("../../../../docs/snippets/verify.py")),
@@ -23,6 +24,7 @@ const SNIPPETS: [(&str, &str); 2] = [
 struct CatalogPage<'a> {
     layout: &'a Layout,
     catalog: Vec<EventType>,
+    formats: Vec<Verification>,
     snippets: [(&'static str, String); 2],
 }
 
@@ -30,9 +32,12 @@ pub async fn show(session: Session) -> HttpResult<HttpResponse> {
     let header = format!("{}-Signature", session.layout.brand);
     let snippets =
         SNIPPETS.map(|(language, code)| (language, code.replace("Cablegram-Signature", &header)));
+    let formats = formats::of_org(&session.app, &session.caller).await?;
+    let formats = formats.iter().map(|format| Verification::of(&session.app, format));
     session.render(&CatalogPage {
         layout: &session.layout,
         catalog: event_types(&session).await?,
+        formats: formats.collect::<AppResult<_>>()?,
         snippets,
     })
 }

@@ -7,6 +7,7 @@ use cablegram_application::use_cases::publishing::{self, TEST_DATA, TEST_TYPE};
 use cablegram_application::use_cases::{redelivery, webhooks};
 use cablegram_core::id::DeliveryId;
 use cablegram_core::routing::entry_matches;
+use cablegram_store::recoveries::Coverage;
 use cablegram_store::webhooks::Webhook;
 use cablegram_web::{HttpResult, path_id, webhook_id};
 use chrono::{DateTime, NaiveDateTime, TimeDelta, Utc};
@@ -112,8 +113,15 @@ pub async fn recover_form(session: Session) -> HttpResult<HttpResponse> {
 pub async fn recover(Submission(session, form): Submission) -> HttpResult<HttpResponse> {
     let webhook = writable_webhook(&session).await?;
     let started = async {
-        redelivery::recover(&session.app, &session.caller, webhook.id, parse_since(&form)?, None)
-            .await
+        redelivery::recover(
+            &session.app,
+            &session.caller,
+            webhook.id,
+            parse_since(&form)?,
+            None,
+            Coverage::AllMissed,
+        )
+        .await
     };
     match started.await {
         Ok(_) => session.redirect_with_flash(

@@ -22,6 +22,7 @@ use crate::flash::Flash;
 use crate::format::{FormatCount, WebhookDisplay};
 use crate::layout::Layout;
 use crate::session::{Session, Submission};
+use crate::verification::Verification;
 
 #[derive(Deserialize)]
 struct WebhookQuery {
@@ -41,6 +42,8 @@ struct WebhookPage<'a> {
     header_names: Vec<String>,
     gateway: SavedGateway,
     warnings: Vec<Warning>,
+    verification: Verification,
+    public_key: Option<String>,
     webhook: Webhook,
     chart: Chart,
     attempts: AttemptMatches,
@@ -69,6 +72,8 @@ pub async fn show(session: Session, query: QueryString) -> HttpResult<HttpRespon
         header_names: webhooks::masked_headers(app, &webhook).into_keys().collect(),
         gateway: SavedGateway::of(app, &webhook),
         warnings: webhooks::warnings(app, &webhook),
+        verification: Verification::of(app, &webhook.format)?,
+        public_key: webhooks::public_key(app, &webhook)?,
         chart: Chart::new(query.span, &activity::hours(app, caller, webhook.id).await?, Utc::now()),
         attempts: activity::search_attempts(app, caller, webhook.id, &search).await?,
         catalog: catalog::event_types(&session).await?,
@@ -95,9 +100,8 @@ async fn set_enabled(session: &Session, enabled: bool, flash: &str) -> HttpResul
 pub async fn rotate_secret(Submission(session, form): Submission) -> HttpResult<HttpResponse> {
     let id = webhook_id(&session.request)?;
     let overlap = form.is_checked("at_once").then_some(0);
-    let secret = webhooks::rotate_secret(&session.app, &session.caller, id, None, overlap).await?;
-    let flash =
-        Flash { text: "Secret rotated.".to_owned(), secret: Some(secret.expose().to_owned()) };
+    let new = webhooks::rotate_secret(&session.app, &session.caller, id, None, overlap).await?;
+    let flash = Flash::with_secret("Secret rotated.", &new.secret, new.public_key.is_some());
     session.redirect_with_flash(flash, &format!("/webhooks/{id}"))
 }
 

@@ -2,8 +2,8 @@
 
 use actix_web::HttpResponse;
 use askama::Template;
+use cablegram_application::use_cases::formats;
 use cablegram_application::use_cases::webhooks::{self, WebhookChanges};
-use cablegram_core::signing::Secret;
 use cablegram_store::catalog::EventType;
 use cablegram_store::webhooks::Webhook;
 use cablegram_web::{HttpResult, webhook_id};
@@ -70,17 +70,21 @@ pub async fn new(session: Session) -> HttpResult<HttpResponse> {
 }
 
 pub async fn create(Submission(session, form): Submission) -> HttpResult<HttpResponse> {
-    let secret = Some(Secret::generate().expose().to_owned());
+    let secret = formats::generate_secret(&session.app, &session.caller).await?;
     let created = async {
-        let changes = WebhookChanges { secret: secret.clone(), ..webhook_form::parse(&form)? };
+        let changes = WebhookChanges {
+            secret: Some(secret.expose().to_owned()),
+            ..webhook_form::parse(&form)?
+        };
         let changes = SavedGateway::default().add_changes(&form, changes);
         webhooks::create(&session.app, &session.caller, changes).await
     };
     match created.await {
-        Ok(Webhook { id, .. }) => session.redirect_with_flash(
-            Flash { text: "Webhook created.".to_owned(), secret },
-            &format!("/webhooks/{id}"),
-        ),
+        Ok(webhook) => {
+            let has_public_key = webhooks::public_key(&session.app, &webhook)?.is_some();
+            let flash = Flash::with_secret("Webhook created.", &secret, has_public_key);
+            session.redirect_with_flash(flash, &format!("/webhooks/{}", webhook.id))
+        }
         Err(error) => {
             let form = form.with_error(error)?;
             show(&session, None, |_| form).await

@@ -8,21 +8,23 @@ use tokio_postgres::Row;
 
 use crate::db::Db;
 use crate::error::Result;
+use crate::formats::{self, NamedFormat};
 use crate::sql::sql;
 
 /// The secrets, headers and gateway credentials are still encrypted.
 pub struct StoredEndpoint {
     pub org_id: OrgId,
     pub endpoint: SealedEndpoint,
+    pub format: NamedFormat,
     pub oauth2: Option<Vec<u8>>,
     pub tls: Option<Vec<u8>>,
 }
 
 pub async fn endpoints(db: &impl Db, webhooks: &[WebhookId]) -> Result<Vec<StoredEndpoint>> {
     let statement = sql!(
-        "SELECT id, revision, epoch, url, secret, previous_secret, previous_secret_until, headers,
-                oauth2, tls, ordered, rate_limit > 0 AS rate_limited, org_id
-         FROM webhooks WHERE id = ANY (:ids)",
+        const_format::formatcp!("SELECT id, revision, epoch, url, secret, previous_secret, previous_secret_until, headers,
+                oauth2, tls, ordered, rate_limit > 0 AS rate_limited, org_id, {}
+         FROM webhooks w WHERE id = ANY (:ids)", formats::OF_WEBHOOK),
         ids = webhooks,
     );
     db.rows(statement).await?.iter().map(read).collect()
@@ -44,6 +46,7 @@ fn read(row: &Row) -> Result<StoredEndpoint> {
     Ok(StoredEndpoint {
         org_id: row.try_get("org_id")?,
         endpoint,
+        format: NamedFormat::read(row)?,
         oauth2: row.try_get("oauth2")?,
         tls: row.try_get("tls")?,
     })

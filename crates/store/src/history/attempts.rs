@@ -19,7 +19,7 @@ pub(super) const COLUMNS: &str =
     "a.id, a.webhook_id, a.event_id, a.delivery_id, a.attempted_at, a.number,
     a.response_status, a.response_time_ms, a.succeeded, a.pulled, a.status, a.error_kind, a.error,
     a.response_body, a.remote_address, a.http_version, a.dns_ms, a.connect_ms, a.tls_ms, a.wait_ms,
-    a.response_headers";
+    a.response_headers, a.manual IS TRUE AS is_manual";
 
 /// Larger data is left out of a page of attempts, to be read a little at a time.
 pub const MAX_INCLUDED_BYTES: usize = 8 << 10;
@@ -36,6 +36,8 @@ pub struct Attempt {
     pub response_time_ms: Option<i32>,
     pub succeeded: bool,
     pub pulled: bool,
+    /// A test or a manual retry.
+    pub is_manual: bool,
     pub status: AttemptStatus,
     pub error_kind: Option<ErrorKind>,
     /// Why there was no response, or a note on a response that may not be the receiver's own.
@@ -80,6 +82,7 @@ pub(super) fn read(row: &Row) -> Result<Attempt> {
         response_time_ms: row.try_get("response_time_ms")?,
         succeeded: row.try_get("succeeded")?,
         pulled: row.try_get("pulled")?,
+        is_manual: row.try_get("is_manual")?,
         status: row.try_get("status")?,
         error_kind: row.try_get("error_kind")?,
         error: row.try_get("error")?,

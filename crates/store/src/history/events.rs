@@ -16,7 +16,8 @@ use crate::sql::{dynamic_sql, sql};
 
 pub(super) const COLUMNS: &str =
     "e.id, e.event_type, e.occurred_at, e.deliver_at, e.target_webhook_id,
-                       e.is_test, e.resource_type, e.resource_id";
+                       e.is_test, e.resource_type, e.resource_id, e.external_id,
+                       coalesce(e.channels, ARRAY[]::text[]) AS channels, e.expunged IS TRUE AS is_expunged";
 
 /// An event, without its data.
 #[derive(Clone, Debug)]
@@ -29,6 +30,10 @@ pub struct Event {
     pub is_test: bool,
     pub resource_type: Option<String>,
     pub resource_id: Option<String>,
+    pub external_id: Option<String>,
+    pub channels: Vec<String>,
+    /// Its data has been replaced with `{}`.
+    pub is_expunged: bool,
 }
 
 pub struct EventWithData {
@@ -61,6 +66,9 @@ pub(super) fn read(row: &Row) -> Result<Event> {
         is_test: row.try_get("is_test")?,
         resource_type: row.try_get("resource_type")?,
         resource_id: row.try_get("resource_id")?,
+        external_id: row.try_get("external_id")?,
+        channels: row.try_get("channels")?,
+        is_expunged: row.try_get("is_expunged")?,
     })
 }
 
@@ -81,6 +89,25 @@ pub async fn find_without_data(db: &impl Db, org: OrgId, id: EventId) -> Result<
         id = id,
     );
     db.optional(statement).await?.as_ref().map(read).transpose()
+}
+
+/// The event with `id`, or else the one with `external_id`.
+pub async fn resolve(
+    db: &impl Db,
+    org: OrgId,
+    id: Option<EventId>,
+    external_id: &str,
+) -> Result<Option<EventId>> {
+    let statement = sql!(
+        "SELECT coalesce(
+             (SELECT id FROM events WHERE org_id = :org_id AND id = :id),
+             (SELECT event_id FROM event_external_ids
+              WHERE org_id = :org_id AND external_id = :external_id)) AS id",
+        org_id = org,
+        id = id,
+        external_id = external_id,
+    );
+    Ok(db.one(statement).await?.try_get("id")?)
 }
 
 pub async fn data_of(

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use crate::db::{Db, Store};
 use crate::error::Result;
-use crate::sql::sql;
+use crate::sql::{Statement, sql};
 
 const DELIVERIES_PER_WINDOW: i64 = 5000;
 
@@ -43,7 +43,14 @@ pub async fn start(
         ended_as = ending,
         size = DELIVERIES_PER_WINDOW,
     );
-    // With stale statistics the planner expects few rows, and would sort all of them for each window.
+    first_id_in_index_order(store, statement).await
+}
+
+/// With stale statistics the planner expects few rows, and would sort all of them for each window.
+pub(super) async fn first_id_in_index_order(
+    store: &Store,
+    statement: Statement<'_>,
+) -> Result<Option<Uuid>> {
     let tx = store.begin().await?;
     tx.execute(sql!("SET LOCAL enable_sort = off")).await?;
     let start = tx.values("id", statement).await?.pop();

@@ -4,18 +4,19 @@ use std::time::Duration;
 
 use cablegram_core::{
     id::{OrgId, WebhookId},
+    labels::Labels,
     plan::Plan,
 };
 
 use crate::db::Db;
 use crate::error::Result;
-use crate::sql::{call, column};
+use crate::sql::{call, column, sparse_column};
 
 /// Stores a plan. `versions` holds the routing version that each org's fan-out was worked out from.
 /// Returns the orgs whose version has changed since: nothing is stored for those.
 ///
-/// Fails with `Duplicate` if one of the plan's idempotency keys is already stored, and with
-/// `LockTimeout` if it waits longer than `lock_timeout` for a lock.
+/// Fails with `Duplicate` if one of the plan's idempotency keys or external ids is already stored,
+/// and with `LockTimeout` if it waits longer than `lock_timeout` for a lock.
 pub async fn commit(
     db: &impl Db,
     plan: &Plan<'_>,
@@ -46,6 +47,10 @@ pub async fn commit(
         event_resource_ids = column(events, |event| &event.new.resource_id),
         event_trace_parents = column(events, |event| &event.new.trace_parent),
         event_payloads = column(events, |event| event.new.data.as_bytes()),
+        event_external_ids =
+            sparse_column(events, |event| plan.labels_of(event)?.external_id.as_deref()),
+        event_channels =
+            sparse_column(events, |event| Some(plan.labels_of(event)?.channels.join(","))),
         // Deliveries
         delivery_org_ids = column(deliveries, |delivery| delivery.of.org_id),
         delivery_ids = column(deliveries, |delivery| delivery.id),
@@ -59,7 +64,8 @@ pub async fn commit(
         // Idempotency keys
         key_org_ids = column(&keyed, |event| event.org_id),
         key_texts = column(&keyed, |event| &event.new.idempotency_key),
-        key_fingerprints = column(&keyed, |event| event.new.fingerprint()),
+        key_fingerprints =
+            column(&keyed, |event| Labels::fingerprint(plan.labels_of(event), event.new)),
         key_event_ids = column(&keyed, |event| event.id),
         key_occurred_ats = column(&keyed, |event| event.occurred_at),
         key_delivery_counts = column(&keyed, |event| event.delivery_count as i32),

@@ -3,8 +3,8 @@
 -- The caller worked out the fan-out from a cached copy of each org's webhooks. If an org's routing
 -- version has changed since, nothing is stored for that org, and its id is returned.
 --
--- Locks, in order: the new idempotency keys, by org and key; then rows of `webhook_positions`, by
--- webhook id.
+-- Locks, in order: the new idempotency keys, by org and key; the new external ids likewise; then rows
+-- of `webhook_positions`, by webhook id.
 CREATE FUNCTION publish_events(
     -- Null leaves the server's setting.
     lock_timeout_ms          integer,
@@ -25,6 +25,9 @@ CREATE FUNCTION publish_events(
     event_resource_ids       text[],
     event_trace_parents      text[],
     event_payloads           bytea[],
+    -- Nulls at the end of these two may be left out. An event's channels have commas between them.
+    event_external_ids       text[],
+    event_channels           text[],
     -- One element for each delivery.
     delivery_org_ids         uuid[],
     delivery_ids             uuid[],
@@ -79,17 +82,31 @@ BEGIN
         ORDER BY org_id, key;
     END IF;
 
+    -- So does an external id.
+    IF cardinality(event_external_ids) > 0 THEN
+        INSERT INTO event_external_ids
+              (org_id, event_id, external_id)
+        SELECT org_id, event_id, external_id
+        FROM unnest(event_org_ids, event_ids, event_external_ids)
+           AS given(org_id,        event_id,  external_id)
+        WHERE external_id IS NOT NULL AND org_id <> ALL (stale_org_ids)
+        ORDER BY org_id, external_id;
+    END IF;
+
     INSERT INTO events
           (org_id, id, occurred_at, deliver_at, target_webhook_id, is_test, event_type,
-           resource_type, resource_id, trace_parent, data)
+           resource_type, resource_id, trace_parent, data, external_id, channels)
     SELECT org_id, id, occurred_at, deliver_at, target_webhook_id, is_test, event_type,
-           resource_type, resource_id, trace_parent, data
+           resource_type, resource_id, trace_parent, data, external_id,
+           string_to_array(channels, ',')
     FROM unnest(event_org_ids, event_ids, event_occurred_ats, event_deliver_ats,
                 event_target_webhook_ids, event_test_flags, event_types,
-                event_resource_types, event_resource_ids, event_trace_parents, event_payloads)
+                event_resource_types, event_resource_ids, event_trace_parents, event_payloads,
+                event_external_ids, event_channels)
        AS given(org_id,        id,        occurred_at,        deliver_at,
                 target_webhook_id,        is_test,          event_type,
-                resource_type,        resource_id,        trace_parent,        data)
+                resource_type,        resource_id,        trace_parent,        data,
+                external_id,        channels)
     WHERE org_id <> ALL (stale_org_ids);
 
     INSERT INTO deliveries

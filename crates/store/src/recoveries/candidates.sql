@@ -2,8 +2,11 @@
 --
 -- Locks: none.
 SELECT e.id, e.event_type, e.occurred_at, e.is_test, e.target_webhook_id,
+       coalesce(e.channels, ARRAY[]::text[]) AS channels, e.expunged IS TRUE AS is_expunged,
        d.id AS delivery_id,
-       d.ended_as IS NOT NULL AS unsuccessful
+       d.ended_as IS NOT NULL AS unsuccessful,
+       (SELECT attempt_count > 0 AND due_at > now() FROM queue WHERE delivery_id = d.id) IS TRUE
+           AS awaits_retry
 FROM events e
 LEFT JOIN LATERAL (
     SELECT id, ended_as FROM deliveries

@@ -26,4 +26,4 @@ WHERE id = (
     ) ready
     LIMIT 1)
   AND pg_try_advisory_xact_lock(hashtextextended(webhook_id::text, 0))
-RETURNING id, org_id, webhook_id, after_event_id, before_event_id
+RETURNING id, org_id, webhook_id, after_event_id, before_event_id, only_failed

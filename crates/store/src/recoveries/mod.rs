@@ -5,6 +5,7 @@ mod progress;
 mod resending;
 
 pub use progress::{
-    Recovery, advance, any_in_progress, count_in_progress, finish, lock_next, postpone, start,
+    Coverage, Recovery, advance, any_in_progress, count_in_progress, finish, lock_next, postpone,
+    start,
 };
-pub use resending::{Candidate, ExistingDelivery, candidates, event_data, resend};
+pub use resending::{Candidate, ExistingDelivery, candidates, event_data, resend, retry_now};

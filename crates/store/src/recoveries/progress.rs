@@ -11,9 +11,18 @@ pub struct Recovery {
     pub id: RecoveryId,
     pub org_id: OrgId,
     pub webhook_id: WebhookId,
+    pub coverage: Coverage,
     /// The events still to be examined have ids between these two, both excluded.
     pub(super) after: EventId,
     pub(super) before: EventId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coverage {
+    /// Deliveries that ended without success, and matching events that never went to the webhook.
+    AllMissed,
+    /// Deliveries that ended without success, and at once those that wait for a retry.
+    Failed,
 }
 
 /// Covers the events accepted from `since` to `until`, both included, but none accepted after this
@@ -24,6 +33,7 @@ pub async fn start(
     webhook: WebhookId,
     since: DateTime<Utc>,
     until: Option<DateTime<Utc>>,
+    coverage: Coverage,
 ) -> Result<RecoveryId> {
     // Times are whole seconds, so `until` includes all of its second.
     let end = until
@@ -32,8 +42,9 @@ pub async fn start(
     let now = EventId::generate();
     let id = RecoveryId::generate();
     let statement = sql!(
-        "INSERT INTO recoveries (id, org_id, webhook_id, after_event_id, before_event_id)
-         VALUES (:id, :org_id, :webhook_id, :after_event_id, :before_event_id)",
+        "INSERT INTO recoveries (id, org_id, webhook_id, after_event_id, before_event_id, only_failed)
+         VALUES (:id, :org_id, :webhook_id, :after_event_id, :before_event_id, :only_failed)",
+        only_failed = coverage == Coverage::Failed,
         id = id,
         org_id = org,
         webhook_id = webhook,
@@ -65,6 +76,7 @@ pub async fn lock_next(tx: &Transaction, max_waiting: i64) -> Result<Option<Reco
         id: row.try_get("id")?,
         org_id: row.try_get("org_id")?,
         webhook_id: row.try_get("webhook_id")?,
+        coverage: if row.try_get("only_failed")? { Coverage::Failed } else { Coverage::AllMissed },
         after: row.try_get("after_event_id")?,
         before: row.try_get("before_event_id")?,
     }))

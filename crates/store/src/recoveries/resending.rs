@@ -16,6 +16,8 @@ pub struct Candidate {
     pub occurred_at: DateTime<Utc>,
     pub is_test: bool,
     pub target: Option<WebhookId>,
+    pub channels: Vec<String>,
+    pub is_expunged: bool,
     pub delivery: Option<ExistingDelivery>,
 }
 
@@ -23,6 +25,8 @@ pub struct Candidate {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ExistingDelivery {
     OpenOrSucceeded,
+    /// It is open, and its next attempt is not yet due.
+    AwaitingRetry(DeliveryId),
     /// It has ended without success.
     Unsuccessful(DeliveryId),
 }
@@ -47,6 +51,7 @@ pub async fn candidates(
 fn read(row: &Row) -> Result<Candidate> {
     let delivery = match row.try_get("delivery_id")? {
         Some(id) if row.try_get("unsuccessful")? => Some(ExistingDelivery::Unsuccessful(id)),
+        Some(id) if row.try_get("awaits_retry")? => Some(ExistingDelivery::AwaitingRetry(id)),
         Some(_) => Some(ExistingDelivery::OpenOrSucceeded),
         None => None,
     };
@@ -56,6 +61,8 @@ fn read(row: &Row) -> Result<Candidate> {
         occurred_at: row.try_get("occurred_at")?,
         is_test: row.try_get("is_test")?,
         target: row.try_get("target_webhook_id")?,
+        channels: row.try_get("channels")?,
+        is_expunged: row.try_get("is_expunged")?,
         delivery,
     })
 }
@@ -94,4 +101,17 @@ pub async fn resend(
         epoch = epoch,
     );
     tx.execute(requeue).await.map(drop)
+}
+
+/// Makes those of `deliveries` that wait for a retry due now.
+pub async fn retry_now(tx: &Transaction, deliveries: &[(EventId, DeliveryId)]) -> Result<()> {
+    let statement = sql!(
+        "UPDATE queue SET due_at = now()
+         WHERE delivery_id = ANY (ARRAY(
+             SELECT delivery_id FROM queue
+             WHERE delivery_id = ANY (:delivery_ids) AND attempt_count > 0 AND due_at > now()
+             FOR UPDATE SKIP LOCKED))",
+        delivery_ids = column(deliveries, |(_, delivery)| *delivery),
+    );
+    tx.execute(statement).await.map(drop)
 }

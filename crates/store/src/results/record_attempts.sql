@@ -115,21 +115,21 @@ BEGIN
           (org_id, id, webhook_id, event_id, delivery_id, attempted_at, number, status, succeeded,
            pulled, response_status, response_time_ms, error_kind, error, response_body,
            remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms, response_headers,
-           excused)
+           excused, manual)
     SELECT org_id, id, webhook_id, event_id, delivery_id, attempted_at, number, status, succeeded,
            pulled, response_status, response_time_ms, error_kind, error, response_body,
            remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms, response_headers,
-           excused
+           excused, nullif(is_urgent, false) AS manual
     FROM unnest(org_ids, attempt_ids, webhook_ids, event_ids, delivery_ids, attempt_times,
                 attempt_numbers, attempt_statuses, succeeded_flags, pulled_flags, response_statuses,
                 response_times_ms, error_kinds, error_messages, response_bodies,
                 remote_addresses, http_versions, dns_times_ms, connect_times_ms, tls_times_ms,
-                wait_times_ms, header_texts, excused_flags) WITH ORDINALITY
+                wait_times_ms, header_texts, excused_flags, urgent_flags) WITH ORDINALITY
       AS result(org_id,  id,          webhook_id,  event_id,  delivery_id,  attempted_at,
                 number,          status,           succeeded,       pulled,       response_status,
                 response_time_ms,  error_kind,  error,          response_body,
                 remote_address,   http_version,  dns_ms,       connect_ms,       tls_ms,
-                wait_ms,       response_headers, excused,   index)
+                wait_ms,       response_headers, excused,   is_urgent, index)
     WHERE index <> ALL (dropped_indexes);
 
     -- 5. Add them to their webhooks' counters.

@@ -14,6 +14,7 @@ pub async fn delete_expired(tx: &Transaction, audit_cutoff: Option<DateTime<Utc>
     let mut more_left = false;
     for (table, condition) in [
         ("idempotency_keys", "expires_at < now()"),
+        ("idempotent_calls", "expires_at < now()"),
         // Kept for a week after they expire.
         ("portal_links", "expires_at < now() - interval '7 days'"),
         ("webhook_past_hours", "hour < now() - interval '8 days'"),

@@ -5,7 +5,7 @@
 --
 -- Locks: none.
 SELECT o.id AS org_id, o.routing_version,
-       w.id AS webhook_id, w.events, w.filter, w.ordered, w.epoch,
+       w.id AS webhook_id, w.events, w.filter, w.channels, w.ordered, w.epoch,
        w.disabled_reason IS NULL AS enabled,
        w.url IS NULL AS pull
 FROM orgs o

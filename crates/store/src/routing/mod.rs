@@ -6,6 +6,7 @@ use cablegram_core::{
     event::RESERVED_PREFIX,
     filter::Filter,
     id::{OrgId, WebhookId},
+    labels::WebhookChannels,
     routing::{Routing, Subscription},
 };
 use tokio::task::spawn_blocking;
@@ -18,24 +19,40 @@ use crate::sql::sql;
 /// More than this would hold up the other tasks of the thread.
 const MAX_BYTES_PARSED_IN_PLACE: usize = 16 << 10;
 
+#[derive(Default)]
+pub struct OrgRouting {
+    pub routing: Routing,
+    pub channels: WebhookChannels,
+}
+
+impl OrgRouting {
+    /// About how many bytes of memory it takes.
+    pub fn size(&self) -> usize {
+        let channels = self.channels.values().flatten();
+        self.routing.size() + channels.map(|name| size_of::<String>() + name.len()).sum::<usize>()
+    }
+}
+
 /// An org that is unknown or erased is left out.
-pub async fn load(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, Routing>> {
+pub async fn load(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, OrgRouting>> {
     load_matching(db, orgs, None, None).await
 }
 
 /// Like [`load`], with only the webhooks that subscribe to a notice.
-pub async fn load_for_notices(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, Routing>> {
+pub async fn load_for_notices(db: &impl Db, orgs: &[OrgId]) -> Result<HashMap<OrgId, OrgRouting>> {
     load_matching(db, orgs, None, Some(RESERVED_PREFIX)).await
 }
 
-/// `None` if the webhook is archived.
+/// With its channels. `None` if the webhook is archived.
 pub async fn load_one(
     db: &impl Db,
     org: OrgId,
     webhook: WebhookId,
-) -> Result<Option<Subscription>> {
+) -> Result<Option<(Subscription, Vec<String>)>> {
     let routing = load_matching(db, &[org], Some(webhook), None).await?.remove(&org);
-    Ok(routing.and_then(|mut routing| routing.subscriptions.pop()))
+    Ok(routing.and_then(|OrgRouting { mut routing, mut channels }| {
+        Some((routing.subscriptions.pop()?, channels.remove(&webhook).unwrap_or_default()))
+    }))
 }
 
 async fn load_matching(
@@ -43,7 +60,7 @@ async fn load_matching(
     orgs: &[OrgId],
     webhook: Option<WebhookId>,
     prefix: Option<&str>,
-) -> Result<HashMap<OrgId, Routing>> {
+) -> Result<HashMap<OrgId, OrgRouting>> {
     let statement = sql!(
         include_str!("load_routing.sql"),
         org_ids = orgs,
@@ -57,12 +74,14 @@ async fn load_matching(
     spawn_blocking(|| read(rows)).await.map_err(|error| StoreError::Refused(error.to_string()))?
 }
 
-fn read(rows: Vec<Row>) -> Result<HashMap<OrgId, Routing>> {
-    let mut routings = HashMap::<OrgId, Routing>::new();
+fn read(rows: Vec<Row>) -> Result<HashMap<OrgId, OrgRouting>> {
+    let mut routings = HashMap::<OrgId, OrgRouting>::new();
     for row in rows {
-        let routing = routings.entry(row.try_get("org_id")?).or_default();
+        let OrgRouting { routing, channels } = routings.entry(row.try_get("org_id")?).or_default();
         routing.version = row.try_get("routing_version")?;
         let Some(webhook_id) = row.try_get("webhook_id")? else { continue };
+        let own_channels: Vec<String> = row.try_get("channels")?;
+        channels.extend((!own_channels.is_empty()).then_some((webhook_id, own_channels)));
         routing.subscriptions.push(Subscription {
             webhook_id,
             events: row.try_get("events")?,

@@ -7,6 +7,8 @@ use cablegram_core::routing::Subscription;
 use cablegram_core::status::DisabledReason;
 use chrono::{DateTime, Utc};
 
+use crate::metadata::Metadata;
+
 /// The settings that an org can change. The `sealed_` fields are encrypted.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Config {
@@ -25,6 +27,14 @@ pub struct Config {
     /// None while enabled.
     pub disabled_reason: Option<DisabledReason>,
     pub archived_at: Option<DateTime<Utc>>,
+    /// `None` for `cablegram`.
+    pub format: Option<String>,
+    pub external_id: Option<String>,
+    pub imported_id: Option<String>,
+    pub channels: Vec<String>,
+    pub metadata: Metadata,
+    /// Its `Authorization` header was made from credentials in its URL.
+    pub has_url_credentials: bool,
 }
 
 impl Config {

@@ -6,6 +6,6 @@ mod save;
 mod webhook;
 
 pub use config::{Config, DeliveryMode, Destination, PreviousSecret};
-pub use read::{count, find, list, lock, routing_bytes};
+pub use read::{count, find, find_many, ids, lock, resolve, routing_bytes};
 pub use save::{Editor, save};
 pub use webhook::{Health, Webhook};

@@ -10,10 +10,14 @@ use super::config::{Config, Destination, PreviousSecret};
 use super::webhook::{Health, Webhook};
 use crate::db::{Db, Transaction};
 use crate::error::Result;
+use crate::formats::{self, NamedFormat};
+use crate::metadata;
 use crate::sql::sql;
 
-const SELECT: &str = "
-    SELECT w.id, w.url, w.events, w.description, w.secret, w.previous_secret,
+const SELECT: &str = formatcp!(
+    "
+    SELECT {}, w.external_id, w.imported_id, w.channels, w.metadata, w.has_url_credentials,
+           w.id, w.url, w.events, w.description, w.secret, w.previous_secret,
            w.previous_secret_until, w.headers, w.oauth2, w.tls, w.filter, w.ordered, w.rate_limit,
            w.disabled_reason, w.archived_at, w.created_at, w.updated_at, w.modified_by,
            w.modified_via, c.attempt_count, c.delivered_count, c.succeeded_count, c.last_status,
@@ -25,7 +29,9 @@ const SELECT: &str = "
                 ELSE 'healthy' END AS state
     FROM webhooks w
     JOIN webhook_counters c ON c.webhook_id = w.id
-    JOIN webhook_lanes l ON l.webhook_id = w.id";
+    JOIN webhook_lanes l ON l.webhook_id = w.id",
+    formats::OF_WEBHOOK
+);
 
 /// Finds an archived webhook too.
 pub async fn find(db: &impl Db, org: OrgId, id: WebhookId) -> Result<Option<Webhook>> {
@@ -44,28 +50,45 @@ pub async fn lock(tx: &Transaction, org: OrgId, id: WebhookId) -> Result<Option<
     tx.optional(statement).await?.as_ref().map(read).transpose()
 }
 
-/// The org's webhooks that are not archived, newest first.
-pub async fn list(
-    db: &impl Db,
-    org: OrgId,
-    before: Option<WebhookId>,
-    offset: i64,
-    limit: i64,
-) -> Result<Vec<Webhook>> {
+/// In the order given, archived ones too.
+pub async fn find_many(db: &impl Db, org: OrgId, ids: &[WebhookId]) -> Result<Vec<Webhook>> {
     let statement = sql!(
         formatcp!(
-            "{SELECT} WHERE w.id = ANY (ARRAY(
-                 SELECT id FROM webhooks
-                 WHERE org_id = :org_id AND archived_at IS NULL AND (:before IS NULL OR id < :before)
-                 ORDER BY id DESC OFFSET :offset LIMIT :limit))
-             ORDER BY w.id DESC"
+            "{SELECT} WHERE w.org_id = :org_id AND w.id = ANY (:ids)
+             ORDER BY array_position(:ids, w.id)"
         ),
         org_id = org,
-        before = before,
-        offset = offset,
-        limit = limit,
+        ids = ids,
     );
     db.rows(statement).await?.iter().map(read).collect()
+}
+
+/// Of the org's webhooks that are not archived, newest first.
+pub async fn ids(db: &impl Db, org: OrgId) -> Result<Vec<WebhookId>> {
+    let statement = sql!(
+        "SELECT id FROM webhooks WHERE org_id = :org_id AND archived_at IS NULL ORDER BY id DESC",
+        org_id = org,
+    );
+    db.values("id", statement).await
+}
+
+/// The webhook with `id`, or else the one that has `name` as its imported id, or as its own.
+pub async fn resolve(
+    db: &impl Db,
+    org: OrgId,
+    id: Option<WebhookId>,
+    name: &str,
+) -> Result<Option<WebhookId>> {
+    let statement = sql!(
+        "SELECT id FROM webhooks
+         WHERE org_id = :org_id
+           AND (id = :id OR imported_id = :name OR external_id = :name AND archived_at IS NULL)
+         ORDER BY (id = :id) IS TRUE DESC, (imported_id = :name) IS TRUE DESC LIMIT 1",
+        org_id = org,
+        id = id,
+        name = name,
+    );
+    Ok(db.values("id", statement).await?.pop())
 }
 
 /// How many of the org's webhooks are not archived.
@@ -111,7 +134,14 @@ fn read(row: &Row) -> Result<Webhook> {
             rate_limit,
             disabled_reason: row.try_get("disabled_reason")?,
             archived_at: row.try_get("archived_at")?,
+            format: row.try_get("format")?,
+            external_id: row.try_get("external_id")?,
+            imported_id: row.try_get("imported_id")?,
+            channels: row.try_get("channels")?,
+            metadata: metadata::read(row)?,
+            has_url_credentials: row.try_get("has_url_credentials")?,
         },
+        format: NamedFormat::read(row)?,
         health: Health {
             attempt_count: row.try_get("attempt_count")?,
             rated_count: row.try_get("rated_count")?,

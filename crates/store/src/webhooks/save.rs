@@ -5,6 +5,7 @@ use cablegram_core::id::{OrgId, WebhookId};
 use super::config::Config;
 use crate::db::{Db, Transaction};
 use crate::error::Result;
+use crate::metadata;
 use crate::sql::sql;
 
 /// Who makes a change, and through which interface.
@@ -13,7 +14,8 @@ pub struct Editor {
     pub via: &'static str,
 }
 
-/// Creates the webhook, or replaces its configuration.
+/// Creates the webhook, or replaces its configuration. An `external_id` that is in use fails with
+/// `Duplicate`.
 pub async fn save(
     tx: &Transaction,
     org: OrgId,
@@ -26,18 +28,22 @@ pub async fn save(
         "INSERT INTO webhooks (
              org_id, id, url, events, description, secret, previous_secret,
              previous_secret_until, headers, oauth2, tls, filter, ordered, rate_limit,
-             routing_bytes, disabled_reason, archived_at, modified_by, modified_via
+             routing_bytes, disabled_reason, archived_at, modified_by, modified_via, format,
+             external_id, imported_id, channels, metadata, has_url_credentials
          ) VALUES (
              :org_id, :id, :url, :events, :description, :secret, :previous_secret,
              :previous_secret_until, :headers, :oauth2, :tls, :filter, :ordered, :rate_limit,
-             :routing_bytes, :disabled_reason, :archived_at, :modified_by, :modified_via
+             :routing_bytes, :disabled_reason, :archived_at, :modified_by, :modified_via, :format,
+             :external_id, :imported_id, :channels, :metadata, :has_url_credentials
          )
          ON CONFLICT (id) DO UPDATE
          SET url = :url, events = :events, description = :description, secret = :secret,
              previous_secret = :previous_secret, previous_secret_until = :previous_secret_until,
              headers = :headers, oauth2 = :oauth2, tls = :tls,
              filter = :filter, ordered = :ordered, rate_limit = :rate_limit,
-             routing_bytes = :routing_bytes,
+             routing_bytes = :routing_bytes, format = :format, external_id = :external_id,
+             imported_id = :imported_id, channels = :channels, metadata = :metadata,
+             has_url_credentials = :has_url_credentials,
              disabled_reason = :disabled_reason, archived_at = :archived_at,
              modified_by = :modified_by, modified_via = :modified_via, updated_at = now()
          WHERE webhooks.org_id = :org_id",
@@ -58,6 +64,12 @@ pub async fn save(
         routing_bytes = config.routing_bytes() as i32,
         disabled_reason = config.disabled_reason,
         archived_at = config.archived_at,
+        format = &config.format,
+        external_id = &config.external_id,
+        imported_id = &config.imported_id,
+        channels = &config.channels,
+        metadata = metadata::to_column(&config.metadata),
+        has_url_credentials = config.has_url_credentials,
         modified_by = &editor.by,
         modified_via = editor.via,
     );

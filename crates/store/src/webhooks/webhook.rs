@@ -5,11 +5,13 @@ use cablegram_core::status::{AttemptStatus, LaneState};
 use chrono::{DateTime, Utc};
 
 use super::config::Config;
+use crate::formats::NamedFormat;
 
 #[derive(Clone)]
 pub struct Webhook {
     pub id: WebhookId,
     pub config: Config,
+    pub format: NamedFormat,
     pub health: Health,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,

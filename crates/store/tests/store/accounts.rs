@@ -16,9 +16,10 @@ async fn an_org_is_updated_and_found() {
     let subnets = ["192.0.2.0/24".parse().unwrap()];
     let update = OrgUpdate {
         name: Some("the name"),
-        external_id: Some("the id"),
+        external_id: Some(Some("the id")),
         api_ip_allowlist: Some(&subnets),
         suspended: Some(true),
+        ..OrgUpdate::default()
     };
     assert_eq!(orgs::find(&store, org).await.unwrap().unwrap().name, "Acme");
     let found = orgs::update(&store, org, &update).await.unwrap().unwrap();
@@ -89,9 +90,9 @@ async fn an_audit_entry_and_an_event_type_are_read_as_they_were_written() {
     // The second round updates what the first created.
     for texts in [["a", "b", "c"], ["d", "e", "f"]].map(|texts| texts.map(Some)) {
         let [description, schema, example] = texts;
-        let definition = catalog::Definition { description, schema, example };
+        let definition = catalog::Definition { description, schema, example, ..Default::default() };
         catalog::put(&store, "order.paid", &definition).await.unwrap();
-        let found = catalog::list(&store, Some("order"), 1).await.unwrap().remove(0);
+        let found = catalog::find(&store, "order.paid").await.unwrap().unwrap();
         assert_eq!(
             [&found.description, &found.schema, &found.example].map(Option::as_deref),
             texts

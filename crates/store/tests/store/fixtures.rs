@@ -83,7 +83,7 @@ impl Fixture {
     pub async fn publish(&self, events: &[NewEvent]) -> Vec<Published> {
         let routings = routing::load(&self.store, &[self.org]).await.unwrap();
         let mut plan = Plan::default();
-        plan.add(self.org, &routings[&self.org], events).unwrap();
+        plan.add(self.org, &routings[&self.org].routing, events).unwrap();
         publishing::commit(&self.store, &plan, &[], None).await.unwrap();
         plan.deliveries.iter().map(|it| Published { event: it.of.id, delivery: it.id }).collect()
     }

@@ -69,8 +69,8 @@ async fn arrays_of_different_lengths_stay_with_their_tables() {
     let unsent = [NewEvent { deliver_at: Some(year(2102)), ..event("unsubscribed") }];
     let sent = [test, keyed()];
     let mut plan = Plan::default();
-    plan.add(OrgId::OPERATOR, &other_org[&OrgId::OPERATOR], &unsent).unwrap();
-    plan.add(f.org, &own_org[&f.org], &sent).unwrap();
+    plan.add(OrgId::OPERATOR, &other_org[&OrgId::OPERATOR].routing, &unsent).unwrap();
+    plan.add(f.org, &own_org[&f.org].routing, &sent).unwrap();
     publishing::commit(&f.store, &plan, &[], None).await.unwrap();
 
     let stored = "SELECT event_type, is_test, urgent, due_at <= now() AS due, key FROM events e
@@ -90,7 +90,7 @@ async fn arrays_of_different_lengths_stay_with_their_tables() {
 #[tokio::test]
 async fn nothing_is_stored_for_stale_routing_or_a_key_that_is_taken() {
     let f = Fixture::new().await;
-    let routing = &routing::load(&f.store, &[f.org]).await.unwrap()[&f.org];
+    let routing = &routing::load(&f.store, &[f.org]).await.unwrap()[&f.org].routing;
     let events = [keyed()];
     let commit = async |version| {
         let mut plan = Plan::default();

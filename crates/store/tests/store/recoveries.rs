@@ -1,7 +1,7 @@
 //! Resending what a webhook missed.
 
 use cablegram_core::id::{DeliveryId, WebhookId};
-use cablegram_store::recoveries::{self, ExistingDelivery};
+use cablegram_store::recoveries::{self, Coverage, ExistingDelivery};
 use cablegram_store::webhooks::Config;
 use serde_json::json;
 
@@ -14,7 +14,9 @@ async fn a_recovery_requeues_failed_deliveries_and_creates_missing_ones() {
     f.attempt(succeeded, 200, SUCCEEDED).await;
     f.attempt(failed, 500, EXHAUSTED).await;
     f.publish(&[event("missed")]).await;
-    let id = recoveries::start(&f.store, f.org, f.webhook, year(2001), None).await.unwrap();
+    let id = recoveries::start(&f.store, f.org, f.webhook, year(2001), None, Coverage::AllMissed)
+        .await
+        .unwrap();
     f.publish(&[event("too late")]).await;
     assert!(recoveries::any_in_progress(&f.store).await.unwrap());
 
@@ -68,10 +70,14 @@ async fn an_org_with_many_recoveries_gets_one_turn() {
         for _ in 0..3 {
             let webhook = WebhookId::generate();
             f.save(webhook, &config()).await;
-            recoveries::start(&f.store, f.org, webhook, year(2001), None).await.unwrap();
+            recoveries::start(&f.store, f.org, webhook, year(2001), None, Coverage::AllMissed)
+                .await
+                .unwrap();
         }
         let (quiet, its_webhook) = f.another_org().await;
-        recoveries::start(&f.store, quiet, its_webhook, year(2001), None).await.unwrap();
+        recoveries::start(&f.store, quiet, its_webhook, year(2001), None, Coverage::AllMissed)
+            .await
+            .unwrap();
 
         for expected in [f.org, quiet, f.org] {
             let tx = f.store.begin().await.unwrap();

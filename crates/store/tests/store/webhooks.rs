@@ -29,6 +29,12 @@ fn full_config() -> Config {
         rate_limit: NonZeroU32::new(7),
         disabled_reason: Some(DisabledReason::Gone),
         archived_at: Some(year(2002)),
+        format: Some("stripe".into()),
+        external_id: Some("the external id".into()),
+        imported_id: None,
+        channels: vec!["the channel".into()],
+        metadata: [("the key".into(), "the value".into())].into(),
+        has_url_credentials: true,
     }
 }
 
@@ -48,7 +54,8 @@ async fn every_setting_survives_creating_and_updating() {
     assert!(webhooks::find(&f.store, OrgId::OPERATOR, created).await.unwrap().is_none());
 
     f.save(created, &config()).await;
-    let listed = webhooks::list(&f.store, f.org, None, 0, 9).await.unwrap();
+    let ids = webhooks::ids(&f.store, f.org).await.unwrap();
+    let listed = webhooks::find_many(&f.store, f.org, &ids).await.unwrap();
     assert!(listed.len() == 1 && listed[0].id == created && listed[0].config == config());
     assert_eq!(webhooks::count(&f.store, f.org).await.unwrap(), 1);
 }
@@ -75,7 +82,7 @@ async fn fan_out_and_sending_see_the_saved_settings() {
     ] {
         f.db.execute(&format!("UPDATE webhooks SET {change}")).await;
         let routings = routing::load(&f.store, &[f.org]).await.unwrap();
-        let found = routings[&f.org].find(f.webhook).unwrap();
+        let found = routings[&f.org].routing.find(f.webhook).unwrap();
         assert_eq!([found.enabled, found.ordered, found.pull], flags);
         assert!(found.events == saved.events && found.filter.is_some());
     }

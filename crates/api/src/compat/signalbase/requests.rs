@@ -1,7 +1,7 @@
 //! Signalbase's query strings and request bodies.
 
 use cablegram_application::error::{AppError, AppResult};
-use cablegram_application::use_cases::webhooks::WebhookChanges;
+use cablegram_application::use_cases::webhooks::{Uncataloged, WebhookChanges};
 use cablegram_core::signing::Secret;
 use cablegram_web::Saturating;
 use serde::Deserialize;
@@ -89,7 +89,7 @@ impl WebhookUpdate {
         Ok(WebhookChanges {
             url: self.endpoint_url,
             events: self.event_types,
-            uncataloged_events: &[TEST_EVENT_TYPE],
+            uncataloged_events: Uncataloged::Only(TEST_EVENT_TYPE),
             secret: rotates.then(|| Secret::generate().expose().to_owned()),
             enabled: self.active.filter(|active| *active),
             archived: self.active.map(|active| !active),

@@ -6,7 +6,7 @@ use std::num::NonZeroU32;
 use cablegram_application::App;
 use cablegram_application::error::AppResult;
 use cablegram_application::use_cases::webhooks::gateway::{masked_oauth2, masked_tls};
-use cablegram_application::use_cases::webhooks::{WebhookChanges, masked_headers};
+use cablegram_application::use_cases::webhooks::{WebhookChanges, masked_headers, public_key};
 use cablegram_core::id::WebhookId;
 use cablegram_core::status::{AttemptStatus, DisabledReason, LaneState};
 use cablegram_store::webhooks;
@@ -17,11 +17,11 @@ use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
 use super::gateway::{OAuth2, Tls};
-use crate::http::{Epoch, JsonObject, nullable};
-use crate::native::raw_json::raw_json;
+use crate::http::{Epoch, JsonObject, nullable, raw_json};
 use crate::openapi::schemas;
 
-/// A field that is absent stays as it is. So does one that is null, except `oauth2` and `tls`.
+/// A field that is absent stays as it is. So does one that is null, except `oauth2`, `tls` and
+/// `external_id`.
 #[derive(Deserialize, ToSchema)]
 #[schema(examples(json!({"events": ["Invoice.*"], "enabled": true})))]
 pub struct WebhookFields {
@@ -31,7 +31,8 @@ pub struct WebhookFields {
     /// Names from the catalog, `*`, or patterns like `Invoice.*`. Wildcards also match types added
     /// later, but never the `cablegram.` notices.
     events: Option<Vec<String>>,
-    /// Signs each request, and is never shown again. A new one takes effect at once.
+    /// Signs each request, and is never shown again. A new one takes effect at once. `whsk_` and the
+    /// base64 of 32 random bytes is an Ed25519 key.
     #[schema(min_length = 16, max_length = 255, write_only)]
     secret: Option<String>,
     description: Option<String>,
@@ -58,6 +59,17 @@ pub struct WebhookFields {
     rate_limit: Option<u32>,
     /// True, in place of `url`, for a receiver that fetches its events.
     pull: Option<bool>,
+    /// The name of a format. A new webhook gets its org's default, or else the installation's.
+    format: Option<String>,
+    /// Your own id for it, unique in the org, which works in its routes. Null removes it.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 256)]
+    external_id: Option<Option<String>>,
+    /// With any, it gets only the events that are in one of them. `[]` clears them.
+    #[schema(max_items = 10)]
+    channels: Option<Vec<String>>,
+    /// Up to 4,096 bytes for your own use, replaced as a whole.
+    metadata: Option<BTreeMap<String, String>>,
 }
 
 /// Describes the body that creates a webhook: the same fields, some of them required.
@@ -97,6 +109,10 @@ impl From<WebhookFields> for WebhookChanges {
             tls: fields.tls.map(|given| Some(given?.0.into())),
             ordered: fields.ordered,
             rate_limit: fields.rate_limit.map(NonZeroU32::new),
+            format: fields.format,
+            external_id: fields.external_id,
+            channels: fields.channels,
+            metadata: fields.metadata,
             ..Self::default()
         }
     }
@@ -148,6 +164,18 @@ pub struct Webhook {
     /// Requests a second. 0 is no limit.
     rate_limit: i32,
     pull: bool,
+    #[schema(example = "cablegram")]
+    format: String,
+    /// `whpk_` and base64, if it signs with Ed25519.
+    #[schema(required)]
+    public_key: Option<String>,
+    #[schema(required)]
+    external_id: Option<String>,
+    /// Its id at the sender that it was imported from, which works in its routes too.
+    #[schema(required)]
+    imported_id: Option<String>,
+    channels: Vec<String>,
+    metadata: BTreeMap<String, String>,
 }
 
 impl Webhook {
@@ -155,7 +183,8 @@ impl Webhook {
         let headers = masked_headers(app, &webhook);
         let oauth2 = masked_oauth2(app, &webhook).map(Into::into);
         let tls = masked_tls(app, &webhook).map(Into::into);
-        let webhooks::Webhook { id, config, health, created_at, updated_at, .. } = webhook;
+        let public_key = public_key(app, &webhook)?;
+        let webhooks::Webhook { id, config, format, health, created_at, updated_at, .. } = webhook;
         Ok(Self {
             id,
             pull: config.destination.is_pull(),
@@ -176,6 +205,12 @@ impl Webhook {
             headers,
             oauth2,
             tls,
+            format: format.name,
+            public_key,
+            external_id: config.external_id,
+            imported_id: config.imported_id,
+            channels: config.channels,
+            metadata: config.metadata,
             ordered: config.ordered,
             rate_limit: config.rate_limit.map_or(0, |limit| limit.get().cast_signed()),
         })

@@ -7,21 +7,25 @@ use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::webhooks::{self, WebhookChanges};
 use cablegram_application::{App, Warning};
 use cablegram_core::scope::Scope;
-use cablegram_web::{HttpResult, webhook_id};
+use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::bodies::{NewWebhook, Webhook, WebhookFields};
 use crate::http::{AddWarnings, Auth, JsonBody, Routes, endpoint, streamed_json};
+use crate::native::path::webhook_id;
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::{
-        InvalidEventTypes, InvalidUrl, WeakSecret, WebhookLimitReached, WebhookNotFound,
+        ExternalIdTaken, InvalidEventTypes, InvalidUrl, WeakSecret, WebhookLimitReached,
+        WebhookNotFound,
     };
     let read = Scope::WebhooksRead;
     let write = Scope::WebhooksWrite;
-    let create_errors = [WeakSecret, InvalidUrl, InvalidEventTypes, WebhookLimitReached];
-    let update_errors = [WeakSecret, InvalidUrl, InvalidEventTypes, WebhookNotFound];
+    let create_errors =
+        [WeakSecret, InvalidUrl, InvalidEventTypes, ExternalIdTaken, WebhookLimitReached];
+    let update_errors =
+        [WeakSecret, InvalidUrl, InvalidEventTypes, ExternalIdTaken, WebhookNotFound];
     routes.add(endpoint!(create_webhook).requires(write).fails_with(&create_errors));
     routes.add(endpoint!(list_webhooks).requires(read).fails_with(&[ErrorCode::Overloaded]));
     routes.add(endpoint!(get_webhook).requires(read).fails_with(&[WebhookNotFound]));
@@ -39,7 +43,7 @@ struct Webhooks {
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({"overlap_seconds": 3600})))]
 struct Rotation {
-    /// By default, a generated one.
+    /// By default, a generated one of the same kind.
     #[schema(min_length = 16, max_length = 255)]
     secret: Option<String>,
     /// For how long requests are also signed with the old secret.
@@ -52,6 +56,9 @@ struct NewSecret<'a> {
     /// Shown only here.
     #[schema(example = "whsec_…")]
     secret: &'a str,
+    /// If the webhook signs with Ed25519. Give its receiver this, and not the secret.
+    #[schema(required)]
+    public_key: Option<String>,
 }
 
 /// Create a webhook
@@ -62,7 +69,7 @@ struct NewSecret<'a> {
     post, path = "/v1/webhooks", tag = "Webhooks", request_body = NewWebhook,
     responses((
         status = 201, description = "The new webhook.", body = Webhook,
-        headers(("Cablegram-Warning" = String, description = "Set if the secret begins or ends with whitespace.")),
+        headers(("Cablegram-Warning" = String, description = "Set if the secret is probably not as it was meant to be.")),
     )),
 )]
 async fn create_webhook(
@@ -97,7 +104,10 @@ async fn get_webhook(
     caller: Auth<Caller>,
     request: HttpRequest,
 ) -> HttpResult<Json<Webhook>> {
-    Ok(Json(Webhook::new(&app, webhooks::get(&app, &caller, webhook_id(&request)?).await?)?))
+    Ok(Json(Webhook::new(
+        &app,
+        webhooks::get(&app, &caller, webhook_id(&app, &caller, &request).await?).await?,
+    )?))
 }
 
 /// Change a webhook
@@ -105,7 +115,7 @@ async fn get_webhook(
     patch, path = "/v1/webhooks/{webhook_id}", tag = "Webhooks", request_body = WebhookFields,
     responses((
         status = 200, description = "The webhook as changed.", body = Webhook,
-        headers(("Cablegram-Warning" = String, description = "Set if the secret begins or ends with whitespace.")),
+        headers(("Cablegram-Warning" = String, description = "Set if the secret is probably not as it was meant to be.")),
     )),
 )]
 async fn update_webhook(
@@ -114,7 +124,7 @@ async fn update_webhook(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let id = webhook_id(&request)?;
+    let id = webhook_id(&app, &caller, &request).await?;
     let changes = WebhookChanges::from(body.parse::<WebhookFields>()?);
     let warnings = changes.warnings();
     let webhook = webhooks::update(&app, &caller, id, changes).await?;
@@ -133,7 +143,7 @@ async fn archive_webhook(
     caller: Auth<Caller>,
     request: HttpRequest,
 ) -> HttpResult<HttpResponse> {
-    webhooks::archive(&app, &caller, webhook_id(&request)?).await?;
+    webhooks::archive(&app, &caller, webhook_id(&app, &caller, &request).await?).await?;
     Ok(HttpResponse::NoContent().finish())
 }
 
@@ -145,7 +155,7 @@ async fn archive_webhook(
     post, path = "/v1/webhooks/{webhook_id}/rotate-secret", tag = "Webhooks", request_body = Rotation,
     responses((
         status = 200, description = "The new secret.", body = NewSecret,
-        headers(("Cablegram-Warning" = String, description = "Set if the secret begins or ends with whitespace.")),
+        headers(("Cablegram-Warning" = String, description = "Set if the secret is probably not as it was meant to be.")),
     )),
 )]
 async fn rotate_secret(
@@ -154,10 +164,12 @@ async fn rotate_secret(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let id = webhook_id(&request)?;
+    let id = webhook_id(&app, &caller, &request).await?;
     let Rotation { secret, overlap_seconds } = body.parse()?;
-    let secret =
+    let webhooks::NewSecret { secret, public_key } =
         webhooks::rotate_secret(&app, &caller, id, secret.as_deref(), overlap_seconds).await?;
     let warnings = Warning::about_secret(secret.expose());
-    Ok(HttpResponse::Ok().add_warnings(&warnings).json(NewSecret { secret: secret.expose() }))
+    Ok(HttpResponse::Ok()
+        .add_warnings(&warnings)
+        .json(NewSecret { secret: secret.expose(), public_key }))
 }

@@ -13,6 +13,7 @@ use crate::access::Caller;
 use crate::app::App;
 use crate::error::{AppResult, ErrorCode};
 use crate::fairness::{MemoryBudget, Permit};
+use crate::use_cases::labels;
 
 /// One statement reads this many attempts, or else one delivery's.
 const ATTEMPTS_PER_READ: i32 = 250;
@@ -30,6 +31,20 @@ pub struct EventDeliveries {
     unread: VecDeque<Delivery>,
     read: VecDeque<(Delivery, Vec<Attempt>)>,
     _memory: Permit,
+}
+
+/// The event that has `name` as its id or its `external_id`.
+/// An id with its prefix is returned unchecked.
+pub async fn resolve_event(app: &App, caller: &Caller, name: &str) -> AppResult<EventId> {
+    if let Some(id) = labels::own_id(name) {
+        return Ok(id);
+    }
+    if name.contains('\0') {
+        return Err(ErrorCode::EventNotFound.into());
+    }
+    let store = app.db.share_of(caller.org);
+    let found = events::resolve(&store, caller.org, name.parse().ok(), name).await?;
+    Ok(found.ok_or(ErrorCode::EventNotFound)?)
 }
 
 pub async fn get_event_details(app: &App, caller: &Caller, id: EventId) -> AppResult<EventDetails> {

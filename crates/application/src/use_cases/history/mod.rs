@@ -2,11 +2,24 @@
 
 mod attempts;
 mod event;
+mod expunging;
+mod listings;
+mod payloads;
 mod search;
+mod tally;
 mod windows;
 
 pub use self::attempts::{AttemptPage, AttemptRecord, list_attempts};
-pub use self::event::{EventDeliveries, EventDetails, get_event_details, get_event_metadata};
+pub use self::event::{
+    EventDeliveries, EventDetails, get_event_details, get_event_metadata, resolve_event,
+};
+pub use self::expunging::{expunge_event, expunge_response};
+pub use self::listings::{
+    list_deliveries_of, list_deliveries_to, list_events, list_matching_attempts, payload_reader,
+};
+pub use self::payloads::PayloadReader;
 pub use self::search::{
     EventFilter, EventPage, events_by_offset, get_delivery, list_deliveries, search_events,
 };
+pub use self::tally::tally;
+pub use self::windows::Found;

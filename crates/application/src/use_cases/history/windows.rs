@@ -13,9 +13,9 @@ use uuid::Uuid;
 use crate::app::App;
 use crate::error::AppResult;
 
-pub(super) struct Found<T> {
+pub struct Found<T> {
     pub rows: Vec<T>,
-    /// Set if time ran out: the ids from here on were searched.
+    /// Set if time ran out: the search got as far as this id.
     pub stopped_at: Option<Uuid>,
 }
 

@@ -5,19 +5,22 @@ use std::num::NonZeroU32;
 
 use cablegram_core::filter::Filter;
 use cablegram_core::guard::WebhookUrl;
-use cablegram_core::headers::CustomHeaders;
 use cablegram_core::id::{OrgId, WebhookId};
 use cablegram_core::signing::{Secret, SecretError};
 use cablegram_core::status::DisabledReason;
+use cablegram_store::metadata::Metadata;
 use cablegram_store::webhooks::{Config, Destination};
 use chrono::Utc;
 use serde_json::{Value, json};
 
 use super::gateway::{GatewayChanges, OAuth2, WebhookTls};
+use super::headers::{self, HeaderChanges, HeaderEdit};
 use super::secrets::encrypt;
-use super::urls::check_url;
+use super::urls::{UrlCredentials, check_url};
 use crate::app::App;
+use crate::catalog::{is_valid_name, is_wildcard};
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
+use crate::use_cases::labels;
 use crate::use_cases::text::check_text;
 use crate::warning::Warning;
 
@@ -25,15 +28,24 @@ const MAX_RATE_LIMIT: u32 = 1_000_000;
 /// The catalog bounds the other entries of `events`, all of which publishing keeps in memory.
 const MAX_WILDCARDS: usize = 256;
 
+/// The types that `events` may hold although the catalog does not.
+#[derive(Clone, Copy, Default)]
+pub enum Uncataloged {
+    #[default]
+    None,
+    Only(&'static str),
+    Any,
+}
+
 /// `None` leaves a field as it is or, on a new webhook, at its default.
 #[derive(Default)]
 pub struct WebhookChanges {
     pub url: Option<String>,
+    pub url_credentials: UrlCredentials,
     /// `true` stands in place of a URL.
     pub pull: Option<bool>,
     pub events: Option<Vec<String>>,
-    /// Types that `events` may hold although the catalog does not.
-    pub uncataloged_events: &'static [&'static str],
+    pub uncataloged_events: Uncataloged,
     /// Replaces the secret at once, and ends any overlap.
     pub secret: Option<String>,
     pub description: Option<String>,
@@ -41,6 +53,7 @@ pub struct WebhookChanges {
     /// JSON. `{}` clears it.
     pub filter: Option<String>,
     pub headers: Option<BTreeMap<String, String>>,
+    pub header_edit: Option<HeaderEdit>,
     /// `Some(None)` removes it. A blank or masked secret keeps the stored one.
     pub oauth2: Option<Option<OAuth2>>,
     /// `Some(None)` removes it. A blank or masked key keeps the stored one.
@@ -50,14 +63,19 @@ pub struct WebhookChanges {
     pub rate_limit: Option<Option<NonZeroU32>>,
     /// `false` restores an archived webhook.
     pub archived: Option<bool>,
+    pub format: Option<String>,
+    /// `Some(None)` removes it.
+    pub external_id: Option<Option<String>>,
+    pub channels: Option<Vec<String>>,
+    pub metadata: Option<Metadata>,
 }
 
 /// Changes that have passed every rule, with the fields that needed parsing parsed.
-pub(super) struct ValidChanges {
+pub(in crate::use_cases) struct ValidChanges {
     secret: Option<Secret>,
     url: Option<WebhookUrl>,
     filter: Option<Filter>,
-    headers: Option<CustomHeaders>,
+    headers: HeaderChanges,
     gateway: GatewayChanges,
     given: WebhookChanges,
 }
@@ -69,15 +87,20 @@ impl WebhookChanges {
     }
 
     /// Clients rely on the order of the first three: secret, URL, events.
-    pub(super) async fn validate(mut self, app: &App, org: OrgId) -> AppResult<ValidChanges> {
+    pub(in crate::use_cases) async fn validate(
+        mut self,
+        app: &App,
+        org: OrgId,
+    ) -> AppResult<ValidChanges> {
         let secret = self.secret.as_deref().map(parse_secret).transpose()?;
         let url = match &self.url {
             Some(_) if self.pull == Some(true) => {
                 return Err(AppError::bad_field("pull", "A pull webhook has no url"));
             }
-            Some(url) => Some(check_url(app, org, url).await?),
+            Some(url) => Some(check_url(app, org, url, self.url_credentials).await?),
             None => None,
         };
+        let (url, url_authorization) = url.unzip();
         if let Some(events) = &mut self.events {
             let mut seen = HashSet::new();
             events.retain(|entry| seen.insert(entry.clone()));
@@ -86,8 +109,12 @@ impl WebhookChanges {
         check_text("description", self.description.as_deref().unwrap_or_default())?;
         let filter = self.filter.as_deref().map(Filter::parse_for_envelope).transpose();
         let filter = filter.map_err(|error| AppError::bad_field("filter", error))?;
-        let headers = self.headers.take().map(|it| CustomHeaders::parse(it, &app.settings.brand));
-        let headers = headers.transpose().map_err(|error| AppError::bad_field("headers", error))?;
+        let headers = HeaderChanges {
+            replacement: self.headers.take().map(|it| headers::parse(app, it)).transpose()?,
+            edit: self.header_edit.take(),
+            url_authorization: url_authorization.flatten(),
+        };
+        self.validate_labels()?;
         if self.rate_limit.flatten().is_some_and(|limit| limit.get() > MAX_RATE_LIMIT) {
             return Err(AppError::bad_field("rate_limit", "Is more than the limit of 1,000,000"));
         }
@@ -95,12 +122,36 @@ impl WebhookChanges {
             GatewayChanges::validate(app, org, self.oauth2.take(), self.tls.take()).await?;
         Ok(ValidChanges { secret, url, filter, headers, gateway, given: self })
     }
+
+    fn validate_labels(&mut self) -> AppResult<()> {
+        if let Some(Some(id)) = &mut self.external_id {
+            *id = labels::parse_id("external_id", id)?.to_owned();
+        }
+        let parse = |channels| labels::parse_channels(channels, labels::MAX_WEBHOOK_CHANNELS);
+        self.channels = self.channels.take().map(parse).transpose()?;
+        self.metadata.iter().try_for_each(labels::check_metadata)
+    }
 }
 
 impl ValidChanges {
+    pub fn url(&self) -> Option<&str> {
+        self.url.as_ref().map(WebhookUrl::as_str)
+    }
+
+    pub fn format(&self) -> Option<&str> {
+        self.given.format.as_deref()
+    }
+
+    /// Leaves the secret alone if it is `current` already.
+    pub fn keep_secret_if(&mut self, current: Option<&Secret>) {
+        self.secret.take_if(|new| current.is_some_and(|it| it.expose() == new.expose()));
+    }
+
+    /// All but the format, which has to be looked up.
     pub fn apply(&self, app: &App, id: WebhookId, config: &mut Config) -> AppResult<()> {
         let given = &self.given;
         let becomes_pull = given.pull == Some(true) && !config.destination.is_pull();
+        let headers = self.headers.apply(app, id, self.url.as_ref(), config)?;
         match (&self.url, given.pull) {
             (Some(url), _) => {
                 config.destination = Destination::Push { url: url.as_str().to_owned() }
@@ -120,10 +171,6 @@ impl ValidChanges {
             config.sealed_secret = encrypt(app, id, secret.expose().as_bytes())?;
             config.previous_secret = None;
         }
-        if let Some(headers) = &self.headers {
-            let sealed = (!headers.is_empty()).then(|| encrypt(app, id, &headers.to_bytes()));
-            config.sealed_headers = sealed.transpose()?;
-        }
         if let Some(filter) = &self.filter {
             config.filter = given.filter.clone().filter(|_| !filter.is_empty());
         }
@@ -140,10 +187,19 @@ impl ValidChanges {
         if let Some(archived) = given.archived {
             config.archived_at = archived.then(Utc::now);
         }
+        if let Some(external_id) = &given.external_id {
+            config.external_id.clone_from(external_id);
+        }
+        if let Some(channels) = &given.channels {
+            config.channels.clone_from(channels);
+        }
+        if let Some(metadata) = &given.metadata {
+            config.metadata.clone_from(metadata);
+        }
         config.ordered = given.ordered.unwrap_or(config.ordered);
         config.rate_limit = given.rate_limit.unwrap_or(config.rate_limit);
         self.gateway.apply(app, id, config)?;
-        GatewayChanges::check_other_changes(config, self.headers.as_ref(), becomes_pull)
+        GatewayChanges::check_other_changes(config, headers.as_ref(), becomes_pull)
     }
 
     /// Of the URL only the origin, since a path or query often holds a token.
@@ -157,7 +213,11 @@ impl ValidChanges {
             "description": given.description,
             "enabled": given.enabled,
             "filter": given.filter,
-            "headers": self.headers.as_ref().map(CustomHeaders::masked),
+            "headers": self.headers.for_audit(),
+            "format": given.format,
+            "external_id": given.external_id.as_ref().map(|id| id.as_deref().unwrap_or_default()),
+            "channels": given.channels,
+            "metadata": given.metadata,
             "oauth2": self.gateway.oauth2_for_audit(),
             "tls": self.gateway.tls_for_audit(),
             "ordered": given.ordered,
@@ -175,13 +235,17 @@ pub(super) fn parse_secret(text: &str) -> AppResult<Secret> {
     })
 }
 
-async fn check_events(app: &App, events: &[String], uncataloged: &[&str]) -> AppResult<()> {
+async fn check_events(app: &App, events: &[String], uncataloged: Uncataloged) -> AppResult<()> {
     if events.iter().filter(|entry| entry.ends_with('*')).count() > MAX_WILDCARDS {
         let message = format!("Has more than the limit of {MAX_WILDCARDS} wildcards");
         return Err(AppError::bad_field("events", message));
     }
     let named = events.iter().map(String::as_str);
-    let named = named.filter(|entry| !uncataloged.contains(entry));
+    let named = named.filter(|entry| match uncataloged {
+        Uncataloged::None => true,
+        Uncataloged::Only(name) => *entry != name,
+        Uncataloged::Any => !is_valid_name(entry) && !is_wildcard(entry),
+    });
     let checked = app.catalog.check(async |catalog| {
         let unknown: Vec<_> =
             named.clone().filter(|name| !catalog.accepts_subscription(name)).collect();

@@ -18,34 +18,44 @@ pub struct WebhookList {
     store: Store,
     org: OrgId,
     read: vec::IntoIter<Webhook>,
-    /// The last that was read, if more may follow.
-    more_before: Option<WebhookId>,
+    unread: vec::IntoIter<WebhookId>,
     _memory: Permit,
 }
 
 /// Newest first, without the archived ones, and without the first `offset`.
 pub async fn list(app: &App, caller: &Caller, offset: i64) -> AppResult<WebhookList> {
+    let ids = list_ids(app, caller).await?.into_iter().skip(offset as usize);
+    list_of(app, caller, ids.collect()).await
+}
+
+/// Newest first, without the archived ones.
+pub async fn list_ids(app: &App, caller: &Caller) -> AppResult<Vec<WebhookId>> {
+    caller.require(Scope::WebhooksRead)?;
+    Ok(webhooks::ids(&app.db.share_of(caller.org), caller.org).await?)
+}
+
+/// In the order given, archived ones too.
+pub async fn list_of(app: &App, caller: &Caller, ids: Vec<WebhookId>) -> AppResult<WebhookList> {
     caller.require(Scope::WebhooksRead)?;
     let (org, store) = (caller.org, app.db.share_of(caller.org));
     let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
-    let mut list = WebhookList { store, org, read: Default::default(), more_before: None, _memory };
-    list.read_more(offset).await?;
+    let mut list =
+        WebhookList { store, org, read: Default::default(), unread: ids.into_iter(), _memory };
+    list.read_more().await?;
     Ok(list)
 }
 
 impl WebhookList {
     pub async fn next(&mut self) -> AppResult<Option<Webhook>> {
-        if self.read.len() == 0 && self.more_before.is_some() {
-            self.read_more(0).await?;
-        }
+        self.read_more().await?;
         Ok(self.read.next())
     }
 
-    async fn read_more(&mut self, offset: i64) -> AppResult<()> {
-        let limit = WEBHOOKS_PER_READ as i64;
-        let read = webhooks::list(&self.store, self.org, self.more_before, offset, limit).await?;
-        self.more_before = read.get(WEBHOOKS_PER_READ - 1).map(|last| last.id);
-        self.read = read.into_iter();
+    async fn read_more(&mut self) -> AppResult<()> {
+        while self.read.len() == 0 && self.unread.len() > 0 {
+            let ids: Vec<_> = self.unread.by_ref().take(WEBHOOKS_PER_READ).collect();
+            self.read = webhooks::find_many(&self.store, self.org, &ids).await?.into_iter();
+        }
         Ok(())
     }
 }

@@ -2,13 +2,23 @@
 
 mod changes;
 pub mod gateway;
+mod headers;
 mod list;
 mod operations;
+pub(super) mod saving;
 mod secrets;
 mod urls;
 
-pub use self::changes::WebhookChanges;
-pub use self::list::{WebhookList, list};
+pub(super) use self::changes::ValidChanges;
+pub use self::changes::{Uncataloged, WebhookChanges};
+pub use self::headers::{HeaderEdit, Removal};
+pub use self::list::{WebhookList, list, list_ids, list_of};
 pub(crate) use self::operations::find_unarchived;
-pub use self::operations::{archive, create, get, get_including_archived, rotate_secret, update};
-pub use self::secrets::{masked_headers, secret_suffix, warnings};
+pub use self::operations::{
+    NewSecret, archive, create, get, get_including_archived, resolve, rotate_secret, update,
+};
+pub(super) use self::secrets::open_secret;
+pub use self::secrets::{
+    masked_headers, public_key, reveal_headers, reveal_key, secret_suffix, warnings,
+};
+pub use self::urls::UrlCredentials;

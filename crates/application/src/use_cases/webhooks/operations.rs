@@ -3,23 +3,27 @@
 use cablegram_core::id::WebhookId;
 use cablegram_core::scope::Scope;
 use cablegram_core::signing::Secret;
-use cablegram_store::webhooks::{self, Config, Editor, PreviousSecret, Webhook};
-use cablegram_store::{Db, Transaction, orgs};
+use cablegram_store::Db;
+use cablegram_store::webhooks::{self, Config, PreviousSecret, Webhook};
 use chrono::{TimeDelta, Utc};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::changes::{WebhookChanges, parse_secret};
-use super::secrets::encrypt;
+use super::saving::{apply, check_webhook_limit, insert, save};
+use super::secrets::{encrypt, open_secret};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
-use crate::use_cases::audit::{self, AuditAction};
+use crate::use_cases::audit::AuditAction;
 
-const MAX_WEBHOOKS: i64 = 1000;
-/// For all of an org's webhooks. The cache of routings must have room for this.
-const MAX_ROUTING_BYTES: usize = 32 << 20;
 const DEFAULT_OVERLAP: TimeDelta = TimeDelta::hours(24);
 const MAX_OVERLAP: TimeDelta = TimeDelta::days(365);
+
+pub struct NewSecret {
+    pub secret: Secret,
+    /// If the webhook signs with Ed25519. Its receiver then needs this, and not the secret.
+    pub public_key: Option<String>,
+}
 
 /// `changes` must hold events, a secret, and a URL unless it sets `pull`.
 pub async fn create(app: &App, caller: &Caller, changes: WebhookChanges) -> AppResult<Webhook> {
@@ -36,13 +40,20 @@ pub async fn create(app: &App, caller: &Caller, changes: WebhookChanges) -> AppR
         return Err(missing("secret"));
     }
     let changes = changes.validate(app, caller.org).await?;
-    let (id, mut config) = (WebhookId::generate(), Config::default());
-    changes.apply(app, id, &mut config)?;
-
     let tx = app.db.share_of(caller.org).begin().await?;
-    check_webhook_limit(&tx, caller).await?;
-    check_routing_limit(&tx, caller, config.routing_bytes()).await?;
-    save(tx, caller, id, &config, AuditAction::WebhookCreated, changes.for_audit()).await
+    let webhook = insert(app, &tx, caller, &changes, Config::default()).await?;
+    tx.commit().await?;
+    Ok(webhook)
+}
+
+/// The webhook that has `name` as its id, its imported id or its `external_id`.
+pub async fn resolve(app: &App, caller: &Caller, name: &str) -> AppResult<WebhookId> {
+    if name.contains('\0') {
+        return Err(ErrorCode::WebhookNotFound.into());
+    }
+    let store = app.db.share_of(caller.org);
+    let found = webhooks::resolve(&store, caller.org, name.parse().ok(), name).await?;
+    Ok(found.ok_or(ErrorCode::WebhookNotFound)?)
 }
 
 pub async fn get(app: &App, caller: &Caller, id: WebhookId) -> AppResult<Webhook> {
@@ -82,9 +93,7 @@ pub async fn update(
     let tx = app.db.share_of(caller.org).begin().await?;
     let mut config = editable(webhooks::lock(&tx, caller.org, id).await?)?;
     let was_archived = config.archived_at.is_some();
-    let bytes_before = config.routing_bytes();
-    changes.apply(app, id, &mut config)?;
-    check_routing_limit(&tx, caller, config.routing_bytes().saturating_sub(bytes_before)).await?;
+    apply(app, &tx, caller, id, &changes, &mut config).await?;
     let action = match (was_archived, config.archived_at.is_some()) {
         (false, true) => AuditAction::WebhookArchived,
         (true, false) => {
@@ -92,7 +101,9 @@ pub async fn update(
         }
         _ => AuditAction::WebhookUpdated,
     };
-    save(tx, caller, id, &config, action, changes.for_audit()).await
+    let webhook = save(&tx, caller, id, &config, action, changes.for_audit()).await?;
+    tx.commit().await?;
+    Ok(webhook)
 }
 
 /// Its open deliveries are cancelled, and its history stays.
@@ -107,11 +118,14 @@ pub async fn rotate_secret(
     id: WebhookId,
     secret: Option<&str>,
     overlap_seconds: Option<u32>,
-) -> AppResult<Secret> {
+) -> AppResult<NewSecret> {
     caller.require(Scope::WebhooksWrite)?;
     let tx = app.db.share_of(caller.org).begin().await?;
-    let mut config = unarchived(webhooks::lock(&tx, caller.org, id).await?)?.config;
-    let secret = secret.map_or_else(|| Ok(Secret::generate()), parse_secret)?;
+    let webhook = unarchived(webhooks::lock(&tx, caller.org, id).await?)?;
+    let format = webhook.format.parse(&app.settings.brand)?;
+    let generate = || Ok(format.generate_secret(open_secret(app, &webhook).as_ref()));
+    let secret = secret.map_or_else(generate, parse_secret)?;
+    let mut config = webhook.config;
     let overlap = overlap_seconds.map_or(DEFAULT_OVERLAP, |it| TimeDelta::seconds(it.into()));
     if overlap > MAX_OVERLAP {
         return Err(AppError::bad_field("overlap_seconds", "Is more than the limit of 365 days"));
@@ -122,8 +136,9 @@ pub async fn rotate_secret(
     config.previous_secret = (!overlap.is_zero())
         .then(|| PreviousSecret { sealed: previous, expires_at: Utc::now() + overlap });
     let changes = json!({"overlap_seconds": overlap.num_seconds()});
-    save(tx, caller, id, &config, AuditAction::WebhookSecretRotated, changes).await?;
-    Ok(secret)
+    save(&tx, caller, id, &config, AuditAction::WebhookSecretRotated, changes).await?;
+    tx.commit().await?;
+    Ok(NewSecret { public_key: format.public_key(&secret), secret })
 }
 
 /// Checks no scope: for use cases that have checked their own.
@@ -133,39 +148,4 @@ pub async fn find_unarchived(db: &impl Db, caller: &Caller, id: WebhookId) -> Ap
 
 fn unarchived(webhook: Option<Webhook>) -> AppResult<Webhook> {
     Ok(webhook.filter(|it| it.config.archived_at.is_none()).ok_or(ErrorCode::WebhookNotFound)?)
-}
-
-async fn check_webhook_limit(tx: &Transaction, caller: &Caller) -> AppResult<()> {
-    if !orgs::lock(tx, caller.org).await? {
-        return Err(ErrorCode::OrgNotFound.into());
-    }
-    if webhooks::count(tx, caller.org).await? >= MAX_WEBHOOKS {
-        return Err(ErrorCode::WebhookLimitReached.into());
-    }
-    Ok(())
-}
-
-async fn check_routing_limit(tx: &Transaction, caller: &Caller, added: usize) -> AppResult<()> {
-    if added > 0 && webhooks::routing_bytes(tx, caller.org).await? + added > MAX_ROUTING_BYTES {
-        let message = "The events and filters of the org's webhooks are together over the limit \
-                       of 32 MiB";
-        return Err(AppError::bad_field("events", message));
-    }
-    Ok(())
-}
-
-async fn save(
-    tx: Transaction,
-    caller: &Caller,
-    id: WebhookId,
-    config: &Config,
-    action: AuditAction,
-    changes: Value,
-) -> AppResult<Webhook> {
-    let editor = Editor { by: caller.actor.to_string(), via: caller.via.as_str() };
-    webhooks::save(&tx, caller.org, id, config, &editor).await?;
-    audit::record(&tx, caller, action, id, changes).await?;
-    let webhook = webhooks::find(&tx, caller.org, id).await?.ok_or(ErrorCode::WebhookNotFound)?;
-    tx.commit().await?;
-    Ok(webhook)
 }

@@ -4,10 +4,14 @@ use std::collections::BTreeMap;
 
 use cablegram_core::headers::CustomHeaders;
 use cablegram_core::id::WebhookId;
+use cablegram_core::signing::Secret;
 use cablegram_store::webhooks::{Config, Webhook};
+use serde_json::json;
 
+use crate::access::{Actor, Caller, Via};
 use crate::app::App;
-use crate::error::{AppError, AppResult};
+use crate::error::{AppError, AppResult, ErrorCode};
+use crate::use_cases::audit::{self, AuditAction};
 use crate::warning::Warning;
 
 pub(super) fn encrypt(app: &App, id: WebhookId, plaintext: &[u8]) -> AppResult<Vec<u8>> {
@@ -35,6 +39,7 @@ pub fn masked_headers(app: &App, webhook: &Webhook) -> BTreeMap<String, String> 
 pub fn secret_suffix(app: &App, webhook: &Webhook) -> String {
     const MIN_LENGTH_TO_PREVIEW: usize = 32;
     let secret = open_secret(app, webhook);
+    let secret = secret.as_ref().map_or("", Secret::expose);
     match secret.chars().count() {
         ..MIN_LENGTH_TO_PREVIEW => String::new(),
         length => secret.chars().skip(length - 4).collect(),
@@ -43,11 +48,43 @@ pub fn secret_suffix(app: &App, webhook: &Webhook) -> String {
 
 /// The warnings that hold for the webhook as it is stored.
 pub fn warnings(app: &App, webhook: &Webhook) -> Vec<Warning> {
-    Warning::about_secret(&open_secret(app, webhook))
+    open_secret(app, webhook).map(|it| Warning::about_secret(it.expose())).unwrap_or_default()
 }
 
-/// Empty if it cannot be decrypted.
-fn open_secret(app: &App, webhook: &Webhook) -> String {
+/// If the webhook signs with Ed25519.
+pub fn public_key(app: &App, webhook: &Webhook) -> AppResult<Option<String>> {
+    let format = webhook.format.parse(&app.settings.brand)?;
+    Ok(open_secret(app, webhook).and_then(|secret| format.public_key(&secret)))
+}
+
+/// What the receiver verifies with: the public key if there is one, and otherwise the secret.
+pub async fn reveal_key(app: &App, caller: &Caller, webhook: &Webhook) -> AppResult<String> {
+    require_operator_key(caller)?;
+    if let Some(public_key) = public_key(app, webhook)? {
+        return Ok(public_key);
+    }
+    let unreadable = || AppError::internal(anyhow::anyhow!("the secret cannot be decrypted"));
+    let secret = open_secret(app, webhook).ok_or_else(unreadable)?;
+    let tx = app.db.share_of(caller.org).begin().await?;
+    audit::record(&tx, caller, AuditAction::WebhookSecretRead, webhook.id, json!({})).await?;
+    tx.commit().await?;
+    Ok(secret.expose().to_owned())
+}
+
+pub fn reveal_headers(app: &App, caller: &Caller, webhook: &Webhook) -> AppResult<CustomHeaders> {
+    require_operator_key(caller).map(|()| open_headers(app, webhook.id, &webhook.config))
+}
+
+/// A portal link that the operator made for a customer does not count.
+fn require_operator_key(caller: &Caller) -> AppResult<()> {
+    match (caller.actor, caller.via) {
+        (Actor::Operator, Via::Api) => Ok(()),
+        _ => Err(ErrorCode::OperatorRequired.into()),
+    }
+}
+
+/// `None` if it cannot be decrypted.
+pub(in crate::use_cases) fn open_secret(app: &App, webhook: &Webhook) -> Option<Secret> {
     let secret = app.cipher.open(&webhook.config.sealed_secret, webhook.id.uuid().as_bytes());
-    String::from_utf8(secret.unwrap_or_default()).unwrap_or_default()
+    Secret::parse(str::from_utf8(&secret.ok()?).ok()?).ok()
 }

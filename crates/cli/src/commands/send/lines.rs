@@ -31,6 +31,10 @@ pub struct Event<'a> {
     resource_type: Option<&'a RawValue>,
     resource_id: Option<&'a RawValue>,
     webhook_id: Option<&'a RawValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    external_id: Option<&'a RawValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    channels: Option<&'a RawValue>,
 }
 
 /// Parses every line, or lists the bad ones. With an `event_type`, each line is only an event's
@@ -105,6 +109,8 @@ fn read<'a>(line: &'a str, event_type: Option<&'a str>) -> Result<Event<'a>, Str
         resource_type: None,
         resource_id: None,
         webhook_id: None,
+        external_id: None,
+        channels: None,
     })
 }
 

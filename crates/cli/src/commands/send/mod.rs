@@ -66,6 +66,14 @@ struct Fields {
     /// The id of that resource
     #[arg(long, value_name = "ID")]
     resource_id: Option<String>,
+    /// Your own id for it, which no other event of the org may have
+    #[arg(long, value_name = "ID")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    external_id: Option<String>,
+    /// A webhook with channels gets the event only if they share one
+    #[arg(long, value_delimiter = ',')]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    channels: Option<Vec<String>>,
 }
 
 #[derive(Serialize)]

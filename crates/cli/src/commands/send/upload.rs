@@ -1,19 +1,15 @@
 //! Publishes a file's events in order and in batches, retrying transient errors.
 
-use std::time::Duration;
-
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::{Deserialize, Serialize};
 
 use super::lines::{Event, Line};
+use crate::backoff::with_retries;
 use crate::client::{Client, ResponseBody};
 use crate::error::CliError;
 
 const MAX_BATCH_EVENTS: usize = 500;
 const MAX_BATCH_BYTES: usize = 4 << 20;
-/// The delay before each retry, unless `Retry-After` asks for longer.
-const BACKOFF_SECONDS: [u64; 4] = [1, 2, 4, 8];
-const MAX_BACKOFF: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub struct Accepted {
@@ -101,20 +97,5 @@ async fn post(
     progress: &ProgressBar,
 ) -> Result<ResponseBody, CliError> {
     let batch = Batch { events: lines.iter().map(|line| &line.event).collect() };
-    let mut backoff = BACKOFF_SECONDS.into_iter().map(Duration::from_secs);
-    loop {
-        let result = client.post(&["events", "batch"], &batch).await;
-        let wait = match (&result, backoff.next()) {
-            // An API that has never answered is more likely a wrong address than an outage.
-            (Err(CliError::Unreachable { .. }), _) if progress.position() == 0 => return result,
-            (Err(CliError::Api { retry_after: Some(requested), .. }), Some(wait)) => {
-                wait.max(*requested).min(MAX_BACKOFF)
-            }
-            (Err(error), Some(wait)) if error.is_transient() => wait,
-            _ => return result,
-        };
-        progress.set_message("(waiting for the API)");
-        tokio::time::sleep(wait).await;
-        progress.set_message("");
-    }
+    with_retries(progress, async || client.post(&["events", "batch"], &batch).await).await
 }

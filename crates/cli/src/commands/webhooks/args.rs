@@ -109,6 +109,16 @@ pub struct Options {
     /// The maximum requests a second; 0 for no limit
     #[arg(long, value_name = "N")]
     rate_limit: Option<u32>,
+    /// What its requests look like; `cablegram formats list` shows the choices
+    #[arg(long, value_name = "NAME")]
+    format: Option<String>,
+    /// Your own id for it, usable wherever its id is
+    #[arg(long, value_name = "ID")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    external_id: Option<String>,
+    /// Send only events in one of these channels; give none to send all
+    #[arg(long, value_delimiter = ',', num_args = 0..=1)]
+    channels: Option<Vec<String>>,
     /// `oauth2` and `tls`, which have flags of their own.
     #[arg(skip)]
     #[serde(flatten)]

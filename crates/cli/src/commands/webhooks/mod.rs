@@ -62,7 +62,8 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
         Command::RotateSecret { id, overlap } => {
             let request = json!({ "overlap_seconds": overlap.as_secs() });
             let response = client.post(&["webhooks", &id, "rotate-secret"], &request).await?;
-            output.done(&response.parse::<Rotated>()?.secret, &response.0)
+            let Rotated { secret, public_key } = response.parse()?;
+            output.done(&public_key.unwrap_or(secret), &response.0)
         }
     }
 }
@@ -97,5 +98,7 @@ struct Queued {
 
 #[derive(Deserialize)]
 struct Rotated {
+    /// What the receiver needs, if there is one.
+    public_key: Option<String>,
     secret: String,
 }

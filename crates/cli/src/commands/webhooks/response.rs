@@ -26,6 +26,10 @@ pub struct Webhook {
     tls: Option<Tls>,
     ordered: bool,
     rate_limit: Option<u32>,
+    format: Option<String>,
+    public_key: Option<String>,
+    external_id: Option<String>,
+    channels: Option<Vec<String>>,
     secret: Option<String>,
 }
 
@@ -61,6 +65,10 @@ impl Tabular for Webhook {
         let yes = |_: &String| "yes".to_owned();
         vec![
             ("Description", self.description.clone()),
+            ("External id", self.external_id.clone()),
+            ("Format", self.format.clone()),
+            ("Public key", self.public_key.clone()),
+            ("Channels", self.channels.as_ref().map(|it| it.join(",")).filter(|it| !it.is_empty())),
             ("Disabled as", self.disabled_reason.clone()),
             ("Paused until", self.paused_until.map(output::time)),
             ("Filter", self.filter.as_ref().map(ToString::to_string)),

@@ -80,6 +80,14 @@ pub async fn plain(env: &Environment<'_>, sender: Sender, fan_out: u32) -> Resul
     Ok(Harness::new(deployment, receiver, vec![request], fan_out))
 }
 
+pub async fn svix_view(env: &Environment<'_>) -> Result<Harness> {
+    let Fixture { deployment, operator, receiver } = Fixture::new(env).await?;
+    let urls = [receiver.measured_url(Behaviour::Immediate, 0)];
+    let request =
+        operator.svix_view().await?.create_application(&urls, &payload::order(KIB)).await?;
+    Ok(Harness::new(deployment, receiver, vec![request], 1))
+}
+
 pub async fn many_orgs(env: &Environment<'_>) -> Result<Harness> {
     let fixture = Fixture::new(env).await?;
     let orgs = fixture.operator.create_orgs(1000, &[fixture.measured_webhook()]).await?;

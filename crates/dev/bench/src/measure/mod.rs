@@ -23,6 +23,7 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
     let throughput = async |harness| speed::throughput(env, harness, env.options.max_lead).await;
     match run.workload {
         Workload::OneWebhook => throughput(plain(1).await?).await,
+        Workload::SvixView => throughput(fixture::svix_view(env).await?).await,
         Workload::FanOut => throughput(plain(10).await?).await,
         Workload::ManyOrgs => throughput(fixture::many_orgs(env).await?).await,
         Workload::Https => throughput(fixture::https(env).await?).await,

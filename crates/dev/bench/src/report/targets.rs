@@ -40,7 +40,9 @@ impl Checker<'_> {
                 self.at_least(format!("{workload}: times Svix's rate"), ours / theirs, times);
             }
         }
-        for (workload, percent) in [(ManyOrgs, 70.0), (Https, 70.0), (BesideControls, 95.0)] {
+        for (workload, percent) in
+            [(SvixView, 90.0), (ManyOrgs, 70.0), (Https, 70.0), (BesideControls, 95.0)]
+        {
             if let Some((own, base)) = rate(workload, Cablegram).zip(rate(OneWebhook, Cablegram)) {
                 self.at_least(format!("{workload}: % of one-webhook"), 100.0 * own / base, percent);
             }

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use super::client::{Client, text};
 use super::deployment::Deployment;
 use super::program::{Program, free_address};
+use super::svix::Svix;
 use crate::database::Database;
 use crate::environment::Environment;
 use crate::load;
@@ -113,6 +114,12 @@ impl Operator {
     pub async fn put_event_type(&self, name: &str, fields: Value) -> Result<()> {
         let path = format!("/v1/event-types/{name}");
         self.0.call(Method::PUT, &path, Some(fields.to_string())).await.map(drop)
+    }
+
+    /// Its endpoints get the white-labelled headers, as Svix's own do in the benchmark.
+    pub async fn svix_view(&self) -> Result<Svix> {
+        self.0.post("/v1/formats/standard/make-default", &json!({})).await?;
+        Ok(Svix(self.0.clone()))
     }
 
     pub async fn create_org(&self, webhooks: &[Value]) -> Result<Org> {

@@ -66,7 +66,7 @@ async fn start_redis(env: &Environment<'_>, name: &str) -> Result<(Program, Stri
     Ok((redis, format!("redis://{address}")))
 }
 
-pub struct Svix(Client);
+pub struct Svix(pub(super) Client);
 
 impl Svix {
     /// Makes an application with these endpoints, and returns the load generator's request for it.

@@ -20,6 +20,8 @@ const WRITE: Access = Scope("webhooks:write");
 const PUBLISH: Access = Scope("events:publish");
 const MANAGE: Access = Scope("keys:manage");
 
+const SPARE_FORMAT: &str = r#"{"headers":{"Sig":"{event_id} {timestamp} {standard_signature}"}}"#;
+
 /// Who may call each route, and a body that it takes. A route that is missing here fails the test.
 #[rustfmt::skip]
 const ROUTES: &[(&str, Access, &str)] = &[
@@ -70,12 +72,58 @@ const ROUTES: &[(&str, Access, &str)] = &[
     ("GET /api/v2/webhooks/{webhook_id}/deliveries", READ, ""),
     ("POST /api/v2/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", WRITE, ""),
     ("POST /api/v2/webhooks/{webhook_id}/test", WRITE, ""),
+    ("GET /v1/formats", AnyKey, ""),
+    ("GET /v1/formats/{format}", AnyKey, ""),
+    ("PUT /v1/formats/{format}", Operator, SPARE_FORMAT),
+    ("DELETE /v1/formats/{format}", Operator, ""),
+    ("POST /v1/formats/{format}/make-default", Operator, ""),
+    ("POST /v1/imports", Operator, r#"{"org":{"external_id":"imported"}}"#),
+    ("GET /api/v1/health", Public, ""),
+    ("GET /api/v1/health/ping", Public, ""),
+    ("POST /api/v1/app", Operator, r#"{"name":"New"}"#),
+    ("GET /api/v1/app", Operator, ""),
+    ("GET /api/v1/app/{app_id}", Operator, ""),
+    ("PUT /api/v1/app/{app_id}", Operator, r#"{"name":"New"}"#),
+    ("PATCH /api/v1/app/{app_id}", Operator, ""),
+    ("DELETE /api/v1/app/{app_id}", Operator, ""),
+    ("POST /api/v1/app/{app_id}/endpoint", Operator, r#"{"url":"https://hooks.example.com/"}"#),
+    ("GET /api/v1/app/{app_id}/endpoint", Operator, ""),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, ""),
+    ("PUT /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, r#"{"url":"https://hooks.example.com/"}"#),
+    ("PATCH /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, ""),
+    ("DELETE /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, ""),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/secret", Operator, ""),
+    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/secret/rotate", Operator, ""),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator, ""),
+    ("PUT /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator, r#"{"headers":{}}"#),
+    ("PATCH /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator, r#"{"headers":{}}"#),
+    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/recover", Operator, r#"{"since":"2026-01-01T00:00:00Z"}"#),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/stats", Operator, ""),
+    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/send-example", Operator, r#"{"eventType":"svix.ping"}"#),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/msg", Operator, ""),
+    ("POST /api/v1/app/{app_id}/msg", Operator, r#"{"eventType":"a","payload":{}}"#),
+    ("GET /api/v1/app/{app_id}/msg", Operator, ""),
+    ("GET /api/v1/app/{app_id}/msg/{msg_id}", Operator, ""),
+    ("DELETE /api/v1/app/{app_id}/msg/{msg_id}/content", Operator, ""),
+    ("GET /api/v1/app/{app_id}/msg/{msg_id}/endpoint", Operator, ""),
+    ("POST /api/v1/app/{app_id}/msg/{msg_id}/endpoint/{endpoint_id}/resend", Operator, ""),
+    ("GET /api/v1/app/{app_id}/attempt/endpoint/{endpoint_id}", Operator, ""),
+    ("GET /api/v1/app/{app_id}/attempt/msg/{msg_id}", Operator, ""),
+    ("GET /api/v1/app/{app_id}/msg/{msg_id}/attempt/{attempt_id}", Operator, ""),
+    ("DELETE /api/v1/app/{app_id}/msg/{msg_id}/attempt/{attempt_id}/content", Operator, ""),
+    ("POST /api/v1/auth/app-portal-access/{app_id}", Operator, ""),
+    ("POST /api/v1/event-type", Operator, r#"{"name":"Spare.Type"}"#),
+    ("GET /api/v1/event-type", Operator, ""),
+    ("GET /api/v1/event-type/{event_type_name}", Operator, ""),
+    ("PUT /api/v1/event-type/{event_type_name}", Operator, ""),
+    ("PATCH /api/v1/event-type/{event_type_name}", Operator, ""),
+    ("DELETE /api/v1/event-type/{event_type_name}", Operator, ""),
 ];
 
 /// An org with something for each kind of id in a path.
 struct Tenant {
     org: Org,
-    ids: [(&'static str, String); 5],
+    ids: [(&'static str, String); 9],
 }
 
 impl Tenant {
@@ -85,7 +133,15 @@ impl Tenant {
         let event = org.publish(json!({})).await;
         let key = json!({"name": "Spare", "scopes": ["keys:manage"]});
         let key = org.post("/v1/api-keys", key).await.expect(201);
+        let pulled = org.post(&webhook.path("/pull"), json!({})).await.expect(200);
+        let result = json!({"receipt": pulled["data"][0]["receipt"], "response_status": 500});
+        org.post(&webhook.path("/ack"), json!({"results": [result]})).await.expect(200);
+        app.operator.request(Method::PUT, "/v1/formats/spare").body(SPARE_FORMAT).await.expect(200);
         let ids = [
+            ("{app_id}", org.id.clone()),
+            ("{endpoint_id}", webhook.id.clone()),
+            ("{msg_id}", event.clone()),
+            ("{attempt_id}", text(&webhook.attempts().await[0]["id"]).to_owned()),
             ("{org_id}", org.id.clone()),
             ("{key_id}", text(&key["id"]).to_owned()),
             ("{webhook_id}", webhook.id),
@@ -98,7 +154,8 @@ impl Tenant {
     /// Calls `route` on this org's resources.
     async fn call(&self, client: &Client, route: &str, body: &str) -> Response {
         let (method, path) = route.split_once(' ').unwrap();
-        let path = path.replace("{name}", "Spare.Type");
+        let path = path.replace("{name}", "Spare.Type").replace("{event_type_name}", "Spare.Type");
+        let path = path.replace("{format}", "spare");
         let path = self.ids.iter().fold(path, |path, (name, id)| path.replace(name, id));
         client.request(method.parse().unwrap(), &path).body(body).await
     }
@@ -118,6 +175,13 @@ fn assert_rejected(route: &str, response: &Response, status: u16, native_code: &
     };
     if route.contains(" /api/v2/") {
         assert_has(&body, json!({"success": false, "code": signalbase_code}));
+    } else if route.contains(" /api/v1/") {
+        let code = match status {
+            401 => "authentication_failed",
+            403 => "insufficient access",
+            _ => native_code,
+        };
+        assert_eq!(body, json!({"code": code, "detail": text(&body["detail"])}), "{route}");
     } else if route.contains(" /v1/deliveries") {
         assert_eq!(body, json!({"error": webhook_co_code, "message": text(&body["message"])}));
     } else if route.contains(" /v1/webhook-events") {

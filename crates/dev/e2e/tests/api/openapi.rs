@@ -24,6 +24,10 @@ async fn generated_requests_get_no_500_and_no_undocumented_response() {
          \"path.event_id\" = {event:?}\n\"path.delivery_id\" = {}",
         org.id, key["id"], webhook.id, delivery["id"],
     );
+    let with_real_ids = format!(
+        "{with_real_ids}\n\"path.app_id\" = {:?}\n\"path.endpoint_id\" = {:?}\n\"path.msg_id\" = {event:?}",
+        org.id, webhook.id,
+    );
     schemathesis(&app, &org, &with_real_ids, ["--exclude-method", "DELETE"]).await;
     assert!(count_rows(&app, "events").await > 1, "no generated event was accepted");
     schemathesis(&app, &org, "", ["--include-method", "DELETE"]).await;

@@ -61,3 +61,19 @@ async fn a_receiver_that_is_down_is_reported_and_recorded() {
     org.delete(&format!("/v1/webhooks/{webhook}")).await.expect(204);
     assert_eq!(listen.exit_code().await, Some(4), "{}", listen.output());
 }
+
+#[tokio::test]
+async fn requests_follow_the_default_format() {
+    let app = App::builder().dispatchers(0).start().await;
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    Shell::operator(&app).text("formats make-default github").await;
+    let line = format!("listen --forward-to {}", receiver.url());
+    let mut listen = Background::spawn(&mut Shell::new(&app, &org.key).command(&line));
+    listen.after("Signing secret:").await;
+
+    let event = org.publish(json!({"n": 1})).await;
+
+    listen.after(&format!("Vendor.Created  {event}  200")).await;
+    let request = receiver.wait_for(1).await.remove(0);
+    assert_eq!((request.text(), request.header("x-github-delivery")), (r#"{"n":1}"#, &*event));
+}

@@ -4,6 +4,8 @@ mod administration;
 mod deployment;
 mod dev;
 mod gateway;
+mod import_file;
+mod import_svix;
 mod listen;
 mod send;
 mod webhooks;

@@ -3,6 +3,7 @@
 mod access;
 mod advice;
 mod browser;
+mod formats;
 mod gateway;
 mod operator;
 mod rendering;
