@@ -71,7 +71,9 @@ def applications():
     apps = svix.application
     acme = api.ApplicationIn(name="Acme", uid="acme", metadata={"plan": "gold"})
     created = apps.create(acme)
-    assert apps.get("acme") == apps.get(created.id) == apps.get_or_create(acme) == created
+    assert (
+        apps.get("acme") == apps.get(created.id) == apps.get_or_create(acme) == created
+    )
     refused(409, "conflict", apps.create, acme)
     refused(422, "uid", apps.create, api.ApplicationIn(name="A", uid="a b"))
     patched = apps.patch("acme", api.ApplicationPatch(name="Acme Ltd"))
@@ -125,10 +127,15 @@ def endpoints():
 
     headers = {"X-Team": "a", "X-Old": "b", "Authorization": "Bearer c"}
     points.set_headers("acme", "all", api.EndpointHeadersIn(headers=headers))
-    patch = api.EndpointHeadersPatchIn(headers={"X-Team": "d"}, delete_headers=["X-Old"])
+    patch = api.EndpointHeadersPatchIn(
+        headers={"X-Team": "d"}, delete_headers=["X-Old"]
+    )
     points.patch_headers("acme", "all", patch)
     shown = points.get_headers("acme", "all")
-    assert (shown.headers, list(shown.sensitive)) == ({"X-Team": "d"}, ["Authorization"])
+    assert (shown.headers, list(shown.sensitive)) == (
+        {"X-Team": "d"},
+        ["Authorization"],
+    )
 
     old_key = points.get_secret("acme", "all").key
     points.rotate_secret("acme", "all", api.EndpointSecretRotateIn())
@@ -164,7 +171,9 @@ def messages():
     refused(400, "missing_payload", svix.message_attempt.resend, "acme", "e1", "eu")
 
     inline = api.ApplicationIn(name="Late", uid="late")
-    messages.create("late", api.MessageIn(event_type="a", payload={}, application=inline))
+    messages.create(
+        "late", api.MessageIn(event_type="a", payload={}, application=inline)
+    )
     assert svix.application.get("late").name == "Late"
 
 
@@ -191,7 +200,10 @@ def attempts():
     assert attempts.get("acme", "e2", latest.id).response == "ok"
     attempts.expunge_content("acme", "e2", latest.id)
     assert attempts.get("acme", "e2", latest.id).response == "EXPUNGED"
-    for options in api.EndpointGetStatsOptions(), api.EndpointGetStatsOptions(since=since):
+    for options in (
+        api.EndpointGetStatsOptions(),
+        api.EndpointGetStatsOptions(since=since),
+    ):
         stats = svix.endpoint.get_stats("acme", "flaky", options)
         assert (stats.success, stats.fail, stats.pending) == (1, 2, 0)
 
