@@ -8,6 +8,8 @@ CREATE TABLE formats (
     definition text,
     -- New webhooks get it, unless their org has a default of its own.
     is_default boolean NOT NULL DEFAULT false,
+    -- After a change: dispatchers may hold the old definition for the webhooks past this id.
+    stale_after uuid,
     created_at timestamptz NOT NULL DEFAULT now(),
     updated_at timestamptz NOT NULL DEFAULT now()
 );
@@ -17,7 +19,8 @@ INSERT INTO formats (name, is_default) VALUES
     ('stripe', false), ('svix', false);
 
 SET LOCAL lock_timeout = '5s';
-LOCK TABLE orgs, event_types, webhooks, events, attempts, recoveries IN SHARE UPDATE EXCLUSIVE MODE;
+LOCK TABLE orgs, event_types, webhooks, events, attempts, recoveries, portal_links
+    IN SHARE UPDATE EXCLUSIVE MODE;
 SET LOCAL lock_timeout = '200ms';
 
 ALTER TABLE orgs
@@ -62,6 +65,9 @@ ALTER TABLE events
     -- True once its data has been replaced with `{}`. It is then never sent.
     ADD expunged    boolean;
 
+-- The format of the webhooks that are created through it. Null for the org's default.
+ALTER TABLE portal_links ADD format text;
+
 -- True for a test or a manual retry. Otherwise null.
 ALTER TABLE attempts ADD manual boolean;
 
@@ -90,6 +96,8 @@ CREATE TABLE imported_webhooks (
     -- The SHA-256 of its id at the source or, if it had none, of its URL there.
     source_key  bytea NOT NULL,
     webhook_id  uuid NOT NULL UNIQUE REFERENCES webhooks ON DELETE CASCADE,
+    -- In lower case, the headers whose values the source would not reveal.
+    withheld    text[] NOT NULL,
     -- Equals the webhook's `updated_at` until something else changes it.
     imported_at timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (org_id, source_key)

@@ -29,6 +29,8 @@ pub fn token(request: &HttpRequest) -> AppResult<PortalToken> {
 pub struct Session {
     pub app: Data<App>,
     pub caller: Caller,
+    /// Of new webhooks, if the link chose one.
+    pub format: Option<String>,
     pub layout: Layout,
     pub request: HttpRequest,
     site: Site,
@@ -42,7 +44,7 @@ impl Session {
         let site = Site::of(&request)?;
         let token = token(&request)?;
         let address = client_address(&request, &app.settings.trusted_proxies);
-        let PortalAccess { caller, org, .. } =
+        let PortalAccess { caller, org, format, .. } =
             portal_links::authenticate(&app, &token, address).await?;
         if org.id != org_in_path {
             return Err(ErrorCode::InvalidApiKey.into());
@@ -55,7 +57,7 @@ impl Session {
             flash: Flash::read(&app, &request, &token),
             ..Layout::without_org(&app, &site)
         };
-        Ok(Self { app, caller, layout, request, site, token })
+        Ok(Self { app, caller, format, layout, request, site, token })
     }
 
     pub fn require_write(&self) -> AppResult<()> {

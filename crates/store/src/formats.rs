@@ -5,8 +5,9 @@ use cablegram_core::id::{OrgId, WebhookId};
 use chrono::{DateTime, Utc};
 use const_format::formatcp;
 use tokio_postgres::Row;
+use uuid::Uuid;
 
-use crate::db::{Db, Transaction};
+use crate::db::{Db, Store, Transaction};
 use crate::error::{Result, StoreError};
 use crate::sql::sql;
 
@@ -120,39 +121,58 @@ pub async fn used_by(db: &impl Db, org: OrgId) -> Result<Vec<NamedFormat>> {
     db.rows(statement).await?.iter().map(NamedFormat::read).collect()
 }
 
-/// Adds the format, or replaces its definition. `None` if it is built in.
+/// Adds the format, or replaces its definition, which [`spread_change`] must follow. `None` if it is built in.
 pub async fn put(db: &impl Db, name: &str, definition: &str) -> Result<Option<StoredFormat>> {
     let statement = sql!(
         formatcp!(
             "INSERT INTO formats (name, definition) VALUES (:name, :definition)
-             ON CONFLICT (name) DO UPDATE SET definition = :definition, updated_at = now()
+             ON CONFLICT (name) DO UPDATE
+             SET definition = :definition, stale_after = :before_all, updated_at = now()
              WHERE formats.definition IS NOT NULL
              RETURNING {COLUMNS}"
         ),
         name = name,
         definition = definition,
+        before_all = Uuid::nil(),
     );
     db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
-/// Raises the revision of the next webhooks that use the format, so that dispatchers load it again.
-/// Returns the last of them.
-pub async fn touch_webhooks(
-    db: &impl Db,
-    name: &str,
-    after: Option<WebhookId>,
-) -> Result<Option<WebhookId>> {
-    // The array locks all the webhooks before their trigger locks an org.
-    let statement = sql!(
-        "UPDATE webhooks SET format = format
-         WHERE id = ANY (ARRAY(
-             SELECT id FROM webhooks WHERE format = :name AND (:after IS NULL OR id > :after)
-             ORDER BY id LIMIT 200 FOR NO KEY UPDATE))
-         RETURNING id",
-        name = name,
-        after = after,
+/// Raises the revision of the next webhooks whose format has changed, so that dispatchers load it
+/// again. False if none was left.
+pub async fn spread_change(store: &Store) -> Result<bool> {
+    let any = sql!("SELECT name FROM formats WHERE stale_after IS NOT NULL LIMIT 1");
+    let Some(name) = store.values::<String>("name", any).await?.pop() else { return Ok(false) };
+
+    let tx = store.begin().await?;
+    // Lock order: the format, its webhooks, and then their orgs, which the update's trigger changes.
+    let lock_webhooks = sql!(
+        "SELECT id FROM webhooks
+         WHERE format = :name
+           AND id > (SELECT stale_after FROM formats WHERE name = :name)
+         ORDER BY id LIMIT 200 FOR NO KEY UPDATE",
+        name = &name,
     );
-    Ok(db.values("id", statement).await?.into_iter().max())
+    let lock_format =
+        sql!("SELECT FROM formats WHERE name = :name FOR NO KEY UPDATE", name = &name);
+    tx.execute(lock_format).await?;
+    let ids: Vec<WebhookId> = tx.values("id", lock_webhooks).await?;
+    for statement in [
+        sql!(
+            "SELECT FROM orgs WHERE id IN (SELECT org_id FROM webhooks WHERE id = ANY (:ids))
+             ORDER BY id FOR NO KEY UPDATE",
+            ids = &ids,
+        ),
+        sql!("UPDATE webhooks SET format = format WHERE id = ANY (:ids)", ids = &ids),
+        sql!(
+            "UPDATE formats SET stale_after = :last WHERE name = :name",
+            last = ids.last().copied(),
+            name = &name,
+        ),
+    ] {
+        tx.execute(statement).await?;
+    }
+    tx.commit().await.map(|()| true)
 }
 
 pub async fn make_default(tx: &Transaction, name: &str) -> Result<()> {

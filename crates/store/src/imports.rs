@@ -13,6 +13,12 @@ pub struct Counterpart {
     pub is_as_imported: bool,
 }
 
+/// Makes other imports of the org with this name wait until the transaction ends.
+pub async fn lock(tx: &Transaction, name: &str) -> Result<()> {
+    let statement = sql!("SELECT pg_advisory_xact_lock(hashtextextended(:name, 2))", name = name);
+    tx.execute(statement).await.map(drop)
+}
+
 /// The webhook that was imported under `source_key`, or else one at `url` that no import made.
 pub async fn find(
     db: &impl Db,
@@ -46,14 +52,33 @@ pub async fn record(
     org: OrgId,
     source_key: &[u8],
     webhook: WebhookId,
+    withheld_headers: &[String],
 ) -> Result<()> {
     let statement = sql!(
-        "INSERT INTO imported_webhooks (org_id, source_key, webhook_id)
-         VALUES (:org_id, :source_key, :webhook_id)
-         ON CONFLICT (webhook_id) DO UPDATE SET imported_at = now()",
+        "INSERT INTO imported_webhooks (org_id, source_key, webhook_id, withheld)
+         VALUES (:org_id, :source_key, :webhook_id, :withheld)
+         ON CONFLICT (webhook_id) DO UPDATE SET withheld = :withheld, imported_at = now()",
         org_id = org,
         source_key = source_key,
         webhook_id = webhook,
+        withheld = withheld_headers,
+    );
+    tx.execute(statement).await.map(drop)
+}
+
+/// Before saving a change to these headers alone. If the source withheld them all, the webhook still
+/// counts as imported afterwards.
+pub async fn note_header_change(
+    tx: &Transaction,
+    webhook: WebhookId,
+    names: &[String],
+) -> Result<()> {
+    let statement = sql!(
+        "UPDATE imported_webhooks SET imported_at = now()
+         WHERE webhook_id = :webhook_id AND withheld @> :names
+           AND imported_at = (SELECT updated_at FROM webhooks WHERE id = :webhook_id)",
+        webhook_id = webhook,
+        names = names,
     );
     tx.execute(statement).await.map(drop)
 }

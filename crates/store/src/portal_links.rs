@@ -14,6 +14,8 @@ pub struct PortalLink {
     /// The API key that created the link. None if the operator key did.
     pub key: Option<KeyId>,
     pub read_only: bool,
+    /// Of the webhooks that are created through it. None for the org's default.
+    pub format: Option<String>,
     pub expires_at: DateTime<Utc>,
 }
 
@@ -22,18 +24,20 @@ fn read(row: &Row) -> Result<PortalLink> {
         org: row.try_get("org_id")?,
         key: row.try_get("key_id")?,
         read_only: row.try_get("read_only")?,
+        format: row.try_get("format")?,
         expires_at: row.try_get("expires_at")?,
     })
 }
 
 pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Result<()> {
     let statement = sql!(
-        "INSERT INTO portal_links (token_hash, org_id, key_id, read_only, expires_at)
-         VALUES (:token_hash, :org_id, :key_id, :read_only, :expires_at)",
+        "INSERT INTO portal_links (token_hash, org_id, key_id, read_only, format, expires_at)
+         VALUES (:token_hash, :org_id, :key_id, :read_only, :format, :expires_at)",
         token_hash = token_hash,
         org_id = link.org,
         key_id = link.key,
         read_only = link.read_only,
+        format = &link.format,
         expires_at = link.expires_at,
     );
     db.execute(statement).await.map(drop)
@@ -42,7 +46,7 @@ pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Resul
 /// The link with any of these hashes, unless it has expired.
 pub async fn find(db: &impl Db, token_hashes: &[&[u8]]) -> Result<Option<PortalLink>> {
     let statement = sql!(
-        "SELECT org_id, key_id, read_only, expires_at FROM portal_links
+        "SELECT org_id, key_id, read_only, format, expires_at FROM portal_links
          WHERE token_hash = ANY (:token_hashes) AND expires_at > now()",
         token_hashes = token_hashes,
     );

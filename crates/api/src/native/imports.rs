@@ -118,7 +118,7 @@ impl From<OrgToImport> for OrgChanges {
 
 impl From<WebhookToImport> for WebhookImport {
     fn from(webhook: WebhookToImport) -> Self {
-        let removal = Removal::AllBut(webhook.withheld_headers);
+        let removal = Removal::AllBut(webhook.withheld_headers.clone());
         let changes = WebhookChanges {
             external_id: Some(webhook.external_id),
             url: Some(webhook.url),
@@ -135,7 +135,11 @@ impl From<WebhookToImport> for WebhookImport {
             header_edit: webhook.headers.map(|set| HeaderEdit { removal, set }),
             ..WebhookChanges::default()
         };
-        Self { imported_id: webhook.imported_id, changes }
+        Self {
+            imported_id: webhook.imported_id,
+            withheld_headers: webhook.withheld_headers,
+            changes,
+        }
     }
 }
 

@@ -52,8 +52,11 @@ async fn create_portal_link(
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let NewPortalLink { expires_in, read_only } = body.parse()?;
-    let options =
-        LinkOptions { expires_in_seconds: expires_in, read_only: read_only.unwrap_or(false) };
+    let options = LinkOptions {
+        expires_in_seconds: expires_in,
+        read_only: read_only.unwrap_or(false),
+        format: None,
+    };
     let IssuedToken { token, expires_at } = portal_links::issue(&app, &caller, options).await?;
     let url = Site::of(&request)?.link(&token);
     Ok(HttpResponse::Created().json(PortalLink { url, expires_at: Epoch(expires_at) }))

@@ -26,10 +26,12 @@ const MAX_WAIT: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 pub struct Pacer {
     /// The last two orgs that published, latest first. One of them is not the org that asks.
-    publishers: Arc<Mutex<[Option<(OrgId, Instant)>; 2]>>,
+    publishers: Arc<Mutex<[Option<LastPublish>; 2]>>,
     turns: FairSemaphore,
     bulk_steps: BulkSteps,
 }
+
+type LastPublish = (OrgId, Instant);
 
 /// When each org last finished one.
 type BulkSteps = Arc<Mutex<HashMap<OrgId, Instant>>>;

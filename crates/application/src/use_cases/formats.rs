@@ -45,16 +45,10 @@ pub async fn put(
     let saved = formats::put(&tx, &name, &definition.to_string()).await?;
     let saved = saved.ok_or(ErrorCode::BuiltInFormat)?;
     audit::record(&tx, operator, AuditAction::FormatSaved, &name, definition).await?;
-    // In a task, so that a client which leaves does not stop it between the webhooks.
-    let finish = tokio::spawn(async move {
-        tx.commit().await?;
-        let mut after = None;
-        while let Some(last) = formats::touch_webhooks(&store, &name, after).await? {
-            after = Some(last);
-        }
-        Ok(saved)
-    });
-    finish.await.map_err(AppError::internal)?
+    tx.commit().await?;
+    // If this is cut short, a dispatcher's chore finishes it.
+    while formats::spread_change(&store).await? {}
+    Ok(saved)
 }
 
 /// Needs no scope.
@@ -99,20 +93,40 @@ pub async fn delete(app: &App, operator: &Operator, name: &str) -> AppResult<()>
     Ok(tx.commit().await?)
 }
 
-/// The one that the org's new webhooks get, and then the others that its webhooks have.
-pub async fn of_org(app: &App, caller: &Caller) -> AppResult<Vec<NamedFormat>> {
-    caller.require(Scope::WebhooksRead)?;
+/// `chosen`, or else the org's default.
+async fn for_new_webhooks(
+    app: &App,
+    caller: &Caller,
+    chosen: Option<&str>,
+) -> AppResult<NamedFormat> {
     let store = app.db.share_of(caller.org);
-    let default = formats::default_for(&store, caller.org).await?;
-    let mut others = formats::used_by(&store, caller.org).await?;
-    others.retain(|format| format.name != default.name);
-    Ok([vec![default], others].concat())
+    Ok(match chosen {
+        Some(name) => formats::find(&store, name).await?.ok_or(ErrorCode::FormatNotFound)?.format,
+        None => formats::default_for(&store, caller.org).await?,
+    })
 }
 
-/// A secret that suits the format of the org's new webhooks.
-pub async fn generate_secret(app: &App, caller: &Caller) -> AppResult<Secret> {
-    let default = formats::default_for(&app.db.share_of(caller.org), caller.org).await?;
-    Ok(default.parse(&app.settings.brand)?.generate_secret(None))
+/// The one that new webhooks get, and then the others that the org's webhooks have.
+pub async fn of_org(
+    app: &App,
+    caller: &Caller,
+    chosen: Option<&str>,
+) -> AppResult<Vec<NamedFormat>> {
+    caller.require(Scope::WebhooksRead)?;
+    let first = for_new_webhooks(app, caller, chosen).await?;
+    let mut others = formats::used_by(&app.db.share_of(caller.org), caller.org).await?;
+    others.retain(|format| format.name != first.name);
+    Ok([vec![first], others].concat())
+}
+
+/// A secret that suits the format of a new webhook.
+pub async fn generate_secret(
+    app: &App,
+    caller: &Caller,
+    chosen: Option<&str>,
+) -> AppResult<Secret> {
+    let format = for_new_webhooks(app, caller, chosen).await?;
+    Ok(format.parse(&app.settings.brand)?.generate_secret(None))
 }
 
 /// For a webhook whose receiver expects Svix's requests: the org's default if it is a variant of

@@ -14,6 +14,7 @@ use sha2::{Digest, Sha256};
 use super::audit::{self, AuditAction};
 use super::labels;
 use super::orgs::{self, OrgChanges};
+use super::text::check_text;
 use super::webhooks::{self, ValidChanges, WebhookChanges, saving};
 use crate::access::{Caller, Operator};
 use crate::app::App;
@@ -33,6 +34,8 @@ pub enum Outcome {
 pub struct WebhookImport {
     /// The webhook is known by this, or else by its `external_id`, or else by its URL.
     pub imported_id: Option<String>,
+    /// Headers whose values the source would not reveal. Setting them here is no change of our own.
+    pub withheld_headers: Vec<String>,
     pub changes: WebhookChanges,
 }
 
@@ -105,6 +108,7 @@ async fn find_org(tx: &Transaction, changes: &OrgChanges) -> AppResult<Option<Or
     }
     for name in imported_id.into_iter().chain(external_id) {
         let name = labels::parse_id("org", name)?;
+        imports::lock(tx, name).await?;
         let Some(id) = store::orgs::resolve(tx, name.parse().ok(), name).await? else { continue };
         let org = store::orgs::find(tx, id).await?.ok_or(ErrorCode::OrgNotFound)?;
         let is_another = org.imported_id.as_deref().zip(imported_id).is_some_and(|(a, b)| a != b);
@@ -122,19 +126,24 @@ struct ValidImport {
     imported_id: Option<String>,
     /// The id by which the source knows it.
     source_id: Option<String>,
+    /// In lower case.
+    withheld_headers: Vec<String>,
     changes: ValidChanges,
 }
 
 impl ValidImport {
     async fn new(
         app: &App,
-        WebhookImport { imported_id, changes }: WebhookImport,
+        WebhookImport { imported_id, withheld_headers, changes }: WebhookImport,
     ) -> AppResult<Self> {
         let imported_id = imported_id.as_deref().map(|id| labels::parse_id("imported_id", id));
         let imported_id = imported_id.transpose()?.map(str::to_owned);
         let source_id = imported_id.clone().or(changes.external_id.clone().flatten());
+        withheld_headers.iter().try_for_each(|name| check_text("withheld_headers", name))?;
+        let withheld_headers = withheld_headers.iter().map(|name| name.to_lowercase()).collect();
         // The org may not exist yet, so the look-up counts as the operator's.
-        Ok(Self { imported_id, source_id, changes: changes.validate(app, OrgId::OPERATOR).await? })
+        let changes = changes.validate(app, OrgId::OPERATOR).await?;
+        Ok(Self { imported_id, source_id, withheld_headers, changes })
     }
 
     async fn store(
@@ -154,7 +163,7 @@ impl ValidImport {
             }
         };
         if matches!(outcome, Outcome::Created | Outcome::Updated) {
-            imports::record(tx, caller.org, &key, webhook.id).await?;
+            imports::record(tx, caller.org, &key, webhook.id, &self.withheld_headers).await?;
         }
         Ok((webhook, outcome))
     }

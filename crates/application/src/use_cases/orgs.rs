@@ -64,6 +64,7 @@ pub(super) async fn insert(
     let name = text::parse_name("name", changes.name.as_deref().unwrap_or_default())?;
     let external_id = changes.external_id()?.flatten();
     let mut org = orgs::insert(tx, name, external_id).await.map_err(map_duplicate)?;
+    check_named_by_external_id(tx, &org).await?;
     let mut audited = json!({"name": name, "external_id": external_id});
     let OrgChanges { metadata, default_format, throttle_rate, imported_id, .. } = changes;
     if metadata.as_ref().is_some_and(|metadata| !metadata.is_empty())
@@ -145,13 +146,26 @@ pub(super) async fn apply(
         is_initial,
     };
     let org = orgs::update(tx, org, &update).await.map_err(map_duplicate)?;
+    let org = org.ok_or(ErrorCode::OrgNotFound)?;
+    if update.external_id.is_some() {
+        check_named_by_external_id(tx, &org).await?;
+    }
     let audited = json!({
         "name": update.name, "api_ip_allowlist": allowlist, "suspended": update.suspended,
         "external_id": update.external_id.map(Option::unwrap_or_default),
         "default_format": update.default_format.map(Option::unwrap_or_default),
         "imported_id": update.imported_id, "metadata": update.metadata,
     });
-    Ok((org.ok_or(ErrorCode::OrgNotFound)?, audited))
+    Ok((org, audited))
+}
+
+/// An id wins over an `external_id`, so calls that are meant for this org would reach the other.
+async fn check_named_by_external_id(tx: &Transaction, org: &Org) -> AppResult<()> {
+    let Some(name) = &org.external_id else { return Ok(()) };
+    if orgs::resolve(tx, name.parse().ok(), name).await? != Some(org.id) {
+        return Err(AppError::new(ErrorCode::ExternalIdTaken, "This is the id of another org."));
+    }
+    Ok(())
 }
 
 impl OrgChanges {

@@ -66,6 +66,7 @@ pub struct IssuedToken {
 pub struct PortalAccess {
     pub caller: Caller,
     pub org: Org,
+    pub format: Option<String>,
     pub expires_at: DateTime<Utc>,
 }
 
@@ -74,11 +75,13 @@ pub struct LinkOptions {
     /// By default, an hour.
     pub expires_in_seconds: Option<u32>,
     pub read_only: bool,
+    /// Of the webhooks that are created through the link, in place of the org's default.
+    pub format: Option<String>,
 }
 
 pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResult<IssuedToken> {
     caller.require(Scope::WebhooksRead)?;
-    let LinkOptions { expires_in_seconds, read_only } = options;
+    let LinkOptions { expires_in_seconds, read_only, format } = options;
     let lifetime =
         expires_in_seconds.map_or(DEFAULT_LIFETIME, |seconds| TimeDelta::seconds(seconds.into()));
     if lifetime.is_zero() || lifetime > MAX_LIFETIME {
@@ -94,7 +97,7 @@ pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResul
     portal_links::insert(
         &tx,
         &hash,
-        &PortalLink { org: Some(caller.org), key, read_only, expires_at },
+        &PortalLink { org: Some(caller.org), key, read_only, format, expires_at },
     )
     .await?;
     let changes = json!({"read_only": read_only, "expires_at": expires_at.timestamp()});
@@ -114,7 +117,7 @@ pub async fn authenticate(
         &[&token.hash(), &token.operator_hash(app)],
     )
     .await?;
-    let Some(PortalLink { org: Some(org), key, read_only, expires_at }) = link else {
+    let Some(PortalLink { org: Some(org), key, read_only, format, expires_at }) = link else {
         return Err(ErrorCode::InvalidApiKey.into());
     };
     let (mut caller, org) = match key {
@@ -133,7 +136,7 @@ pub async fn authenticate(
     if read_only || org.suspended {
         caller.scopes = caller.scopes.read_only();
     }
-    Ok(PortalAccess { caller, org, expires_at })
+    Ok(PortalAccess { caller, org, format, expires_at })
 }
 
 /// Exchanges the operator key for a token, so that no cookie holds the key itself.
@@ -143,7 +146,7 @@ pub async fn sign_in(app: &App, key: &str, address: Option<IpAddr>) -> AppResult
     }
     let token = PortalToken::generate();
     let expires_at = Utc::now() + OPERATOR_SESSION_LIFETIME;
-    let link = PortalLink { org: None, key: None, read_only: false, expires_at };
+    let link = PortalLink { org: None, key: None, read_only: false, format: None, expires_at };
     let operator = Operator { via: Via::Dashboard, address };
     let tx = app.db.share_of(Owner::Operator).begin().await?;
     portal_links::insert(&tx, &token.operator_hash(app), &link).await?;

@@ -4,6 +4,7 @@
 mod backlog;
 mod cancel;
 mod delete;
+mod formats;
 mod notices;
 mod outages;
 mod readiness;
@@ -46,6 +47,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
     let retention = Schedule::new("retention", SECOND, walks_queue);
     let erasing = Schedule::new("erasing", SECOND * 2, walks_queue);
     let expiry = Schedule::new("expiry", expiry_interval, Pace::Yielding);
+    let format_changes = Schedule::new("format_changes", SECOND * 5, Pace::Yielding);
     let reencryption = Schedule::new("reencryption", SECOND * 600, Pace::Yielding);
     tokio::join!(
         readiness.repeat(|| readiness::step(context, &ready)),
@@ -59,6 +61,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
         retention.repeat(|| delete::serve_orgs(context, &retention, Reason::Retention)),
         erasing.repeat(|| delete::serve_orgs(context, &erasing, Reason::Erasure)),
         expiry.repeat(|| delete::delete_expired(context, &expiry)),
+        format_changes.repeat(|| formats::step(store)),
         reencryption.repeat(|| reencrypt::step(context)),
     );
 }

@@ -32,7 +32,7 @@ pub async fn show(session: Session) -> HttpResult<HttpResponse> {
     let header = format!("{}-Signature", session.layout.brand);
     let snippets =
         SNIPPETS.map(|(language, code)| (language, code.replace("Cablegram-Signature", &header)));
-    let formats = formats::of_org(&session.app, &session.caller).await?;
+    let formats = formats::of_org(&session.app, &session.caller, session.format.as_deref()).await?;
     let formats = formats.iter().map(|format| Verification::of(&session.app, format));
     session.render(&CatalogPage {
         layout: &session.layout,

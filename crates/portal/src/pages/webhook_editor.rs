@@ -70,9 +70,11 @@ pub async fn new(session: Session) -> HttpResult<HttpResponse> {
 }
 
 pub async fn create(Submission(session, form): Submission) -> HttpResult<HttpResponse> {
-    let secret = formats::generate_secret(&session.app, &session.caller).await?;
+    let secret =
+        formats::generate_secret(&session.app, &session.caller, session.format.as_deref()).await?;
     let created = async {
         let changes = WebhookChanges {
+            format: session.format.clone(),
             secret: Some(secret.expose().to_owned()),
             ..webhook_form::parse(&form)?
         };

@@ -46,8 +46,13 @@ async fn a_key_and_its_portal_links_are_found_until_it_is_rotated_or_revoked() {
     assert_eq!((&*key.name, &*key.preview, key.scopes), ("the name", "preview 1", scopes));
     assert_eq!(keys::list(&store, org, None, 9).await.unwrap().len(), 1);
 
-    let link =
-        PortalLink { org: Some(org), key: Some(id), read_only: true, expires_at: year(2103) };
+    let link = PortalLink {
+        org: Some(org),
+        key: Some(id),
+        read_only: true,
+        format: Some("svix".into()),
+        expires_at: year(2103),
+    };
     portal_links::insert(&store, b"first", &link).await.unwrap();
     portal_links::insert(&store, b"second", &link).await.unwrap();
     portal_links::delete(&store, b"first").await.unwrap();
@@ -55,6 +60,7 @@ async fn a_key_and_its_portal_links_are_found_until_it_is_rotated_or_revoked() {
     let found = portal_links::find(&store, &[b"first", b"second"]).await.unwrap().unwrap();
     assert_eq!((found.org, found.key), (Some(org), Some(id)));
     assert_eq!((found.read_only, found.expires_at), (true, year(2103)));
+    assert_eq!(found.format, link.format);
 
     let tx = store.begin().await.unwrap();
     let rotated = keys::rotate(&tx, org, id, &fingerprint(2)).await.unwrap().unwrap();

@@ -154,7 +154,10 @@ async fn get_or_create(
         }
     }
     let caller = operator.acting_for(existing.ok_or(ErrorCode::ExternalIdTaken)?);
-    Ok((orgs::get(app, &caller).await?, StatusCode::OK))
+    // The look-up also finds an application by its id, which a `uid` must never reach.
+    let org =
+        Some(orgs::get(app, &caller).await?).filter(|it| it.external_id.as_deref() == Some(uid));
+    Ok((org.ok_or(ErrorCode::ExternalIdTaken)?, StatusCode::OK))
 }
 
 /// Create an application
@@ -223,18 +226,22 @@ async fn svix_get_application(
 async fn svix_put_application(
     app: Data<App>,
     principal: Auth<Principal>,
+    request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let changes = body.parse::<ApplicationIn>()?.into_replacement()?;
-    let (mut response, org) = match *principal {
-        Principal::Org(caller) => {
-            (HttpResponse::Ok(), orgs::update(&app, &caller, &changes).await?)
-        }
-        Principal::Operator(operator) => {
-            (HttpResponse::Created(), orgs::create(&app, &operator, &changes).await?)
-        }
+    let is_named_by_uid = changes.external_id == Some(Some(path_text(&request, "app_id")));
+    let caller = match *principal {
+        Principal::Org(caller) => caller,
+        Principal::Operator(operator) => match orgs::create(&app, &operator, &changes).await {
+            // Another request has just created it.
+            Err(error) if error.code() == ErrorCode::ExternalIdTaken && is_named_by_uid => {
+                operator.acting_for(get_or_create(&app, &operator, &changes).await?.0.id)
+            }
+            created => return Ok(HttpResponse::Created().json(Application::from(created?))),
+        },
     };
-    Ok(response.json(Application::from(org)))
+    Ok(HttpResponse::Ok().json(Application::from(orgs::update(&app, &caller, &changes).await?)))
 }
 
 /// Change an application

@@ -5,6 +5,7 @@ use actix_web::web::{Data, Json};
 use cablegram_application::App;
 use cablegram_application::access::Principal;
 use cablegram_application::error::ErrorCode;
+use cablegram_application::use_cases::formats;
 use cablegram_application::use_cases::portal_links::{self, LinkOptions};
 use cablegram_portal::Site;
 use cablegram_web::HttpResult;
@@ -60,6 +61,7 @@ async fn svix_create_portal_link(
     let options = LinkOptions {
         expires_in_seconds: Some(expiry.unwrap_or(DEFAULT_EXPIRY_SECONDS)),
         read_only: read_only.unwrap_or(false) || !may_manage,
+        format: Some(formats::for_svix_receiver(&app, &caller).await?),
     };
     let token = portal_links::issue(&app, &caller, options).await?.token;
     Ok(Json(SvixPortalAccess {

@@ -151,7 +151,7 @@ impl ValidChanges {
     pub fn apply(&self, app: &App, id: WebhookId, config: &mut Config) -> AppResult<()> {
         let given = &self.given;
         let becomes_pull = given.pull == Some(true) && !config.destination.is_pull();
-        let headers = self.headers.apply(app, id, self.url.as_ref(), config)?;
+        let headers = self.headers.apply(app, id, self.url.as_ref(), becomes_pull, config)?;
         match (&self.url, given.pull) {
             (Some(url), _) => {
                 config.destination = Destination::Push { url: url.as_str().to_owned() }

@@ -1,6 +1,6 @@
 //! Changes to a webhook's custom headers, including the one that stands for credentials in its URL.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use cablegram_core::guard::WebhookUrl;
 use cablegram_core::headers::{CustomHeaders, MASK};
@@ -38,6 +38,27 @@ pub(super) fn parse(app: &App, headers: BTreeMap<String, String>) -> AppResult<C
         .map_err(|error| AppError::bad_field("headers", error))
 }
 
+/// In lower case, the headers that differ. `None` if anything else does.
+pub(super) fn sole_changes(
+    app: &App,
+    id: WebhookId,
+    before: &Config,
+    after: &Config,
+) -> Option<Vec<String>> {
+    let rest = |config: &Config| Config {
+        sealed_headers: None,
+        has_url_credentials: false,
+        ..config.clone()
+    };
+    let pairs = |config| -> BTreeSet<_> {
+        let headers = open_headers(app, id, config);
+        headers.iter().map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect()
+    };
+    (rest(before) == rest(after)).then(|| {
+        pairs(before).symmetric_difference(&pairs(after)).map(|(name, _)| name.clone()).collect()
+    })
+}
+
 impl HeaderChanges {
     /// `config` still has its old URL. Returns the headers, unless they were left alone.
     pub fn apply(
@@ -45,14 +66,15 @@ impl HeaderChanges {
         app: &App,
         id: WebhookId,
         new_url: Option<&WebhookUrl>,
+        becomes_pull: bool,
         config: &mut Config,
     ) -> AppResult<Option<CustomHeaders>> {
-        // Credentials must not follow the webhook to another server.
-        let leaves_server = config.has_url_credentials
-            && new_url.is_some_and(|url| {
-                let old = config.destination.url().and_then(|url| WebhookUrl::parse(url).ok());
-                old.is_none_or(|old| old.as_url().origin() != url.as_url().origin())
-            });
+        // Credentials must not follow the webhook to another server, or show in a pull.
+        let has_new_origin = new_url.is_some_and(|url| {
+            let old = config.destination.url().and_then(|url| WebhookUrl::parse(url).ok());
+            old.is_none_or(|old| old.as_url().origin() != url.as_url().origin())
+        });
+        let leaves_server = config.has_url_credentials && (has_new_origin || becomes_pull);
         let Self { replacement, edit, url_authorization } = self;
         if replacement.is_none() && edit.is_none() && url_authorization.is_none() && !leaves_server
         {

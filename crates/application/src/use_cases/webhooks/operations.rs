@@ -4,11 +4,13 @@ use cablegram_core::id::WebhookId;
 use cablegram_core::scope::Scope;
 use cablegram_core::signing::Secret;
 use cablegram_store::Db;
+use cablegram_store::imports;
 use cablegram_store::webhooks::{self, Config, PreviousSecret, Webhook};
 use chrono::{TimeDelta, Utc};
 use serde_json::json;
 
 use super::changes::{WebhookChanges, parse_secret};
+use super::headers;
 use super::saving::{apply, check_webhook_limit, insert, save};
 use super::secrets::{encrypt, open_secret};
 use crate::access::Caller;
@@ -92,9 +94,12 @@ pub async fn update(
 
     let tx = app.db.share_of(caller.org).begin().await?;
     let mut config = editable(webhooks::lock(&tx, caller.org, id).await?)?;
-    let was_archived = config.archived_at.is_some();
+    let before = config.clone();
     apply(app, &tx, caller, id, &changes, &mut config).await?;
-    let action = match (was_archived, config.archived_at.is_some()) {
+    if let Some(names) = headers::sole_changes(app, id, &before, &config) {
+        imports::note_header_change(&tx, id, &names).await?;
+    }
+    let action = match (before.archived_at.is_some(), config.archived_at.is_some()) {
         (false, true) => AuditAction::WebhookArchived,
         (true, false) => {
             check_webhook_limit(&tx, caller).await.map(|()| AuditAction::WebhookRestored)?

@@ -132,6 +132,27 @@ async fn tests_and_pulls_follow_a_format_and_so_does_a_change_to_it() {
 }
 
 #[tokio::test]
+async fn a_change_that_the_api_could_not_finish_still_reaches_every_webhook() {
+    let app = App::builder().set("DATABASE_TIMEOUT", "1s").start().await;
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    app.operator.put(OLD, old_format()).await.expect(200);
+    org.webhook_with(json!({"url": receiver.url(), "format": "old"})).await;
+    org.publish(json!({})).await;
+    receiver.wait_for(1).await;
+
+    let blocker = app.env.sql().await;
+    blocker.batch_execute("BEGIN; SELECT FROM webhooks FOR NO KEY UPDATE").await.unwrap();
+    let renamed = merged(old_format(), json!({"headers": {"New": "{timestamp},{signature}"}}));
+    app.operator.put(OLD, renamed).await.expect(503);
+    blocker.batch_execute("ROLLBACK").await.unwrap();
+
+    let is_spread = async || count_rows(&app, "formats WHERE stale_after IS NOT NULL").await == 0;
+    until("the change has reached every webhook", is_spread).await;
+    org.publish(json!({})).await;
+    assert_ne!(receiver.wait_for(2).await[1].header("new"), "");
+}
+
+#[tokio::test]
 async fn a_format_can_keep_to_the_previous_secret_during_an_overlap() {
     let app = start_api_only().await;
     let signature = json!({"algorithm": "hmac-sha1", "content": "{body}", "encoding": "hex", "rotation": "previous"});

@@ -30,6 +30,12 @@ async fn names(client: &Client, list: &str) -> anyhow::Result<BTreeSet<String>> 
     items.iter().map(|item| Ok(serde_json::from_str::<Named>(item.get())?.name)).collect()
 }
 
+/// As in a row whose cells have slipped.
+fn looks_like_secret(name: &str) -> bool {
+    let has_digit = name.contains(|it: char| it.is_ascii_digit());
+    name.len() >= MIN_SECRET_LENGTH && has_digit && !name.contains('.')
+}
+
 impl Catalog {
     pub async fn load(importer: &Importer<'_>, may_add: bool) -> anyhow::Result<Self> {
         let types = names(importer.client, "event-types").await?;
@@ -50,11 +56,15 @@ impl Catalog {
         row.events = row.events.iter().map(|entry| self.spelling_of(entry)).collect();
         let is_unknown = |name: &&String| !name.ends_with('*') && !self.types.contains(*name);
         let unknown: Vec<_> = row.events.iter().filter(is_unknown).cloned().collect();
-        if !unknown.is_empty() && !self.may_add {
-            let names = unknown.join(", ");
-            return Err(format!(
-                "the catalog has no event type {names}; to add it, pass --add-event-types"
-            ));
+        // No type that Cablegram lacks can have its prefix.
+        let is_refused = |name: &&String| !self.may_add || name.starts_with(RESERVED_PREFIX);
+        let refused = unknown.iter().filter(is_refused);
+        let refused: Vec<_> = refused
+            .map(|name| if looks_like_secret(name) { "(not shown)" } else { name })
+            .collect();
+        if !refused.is_empty() {
+            let advice = if self.may_add { "" } else { "; to add it, pass --add-event-types" };
+            return Err(format!("the catalog has no event type {}{advice}", refused.join(", ")));
         }
         self.types.extend(unknown.clone());
         self.missing.extend(unknown);
@@ -74,8 +84,14 @@ impl Catalog {
         }
     }
 
-    pub async fn add_missing(&self, importer: &Importer<'_>) -> anyhow::Result<()> {
-        for name in &self.missing {
+    /// Only those of rows that were imported: in a refused one, the cell may hold anything.
+    pub async fn add_missing(
+        &self,
+        importer: &Importer<'_>,
+        imported: &[&Row],
+    ) -> anyhow::Result<()> {
+        let used: BTreeSet<_> = imported.iter().flat_map(|row| &row.events).collect();
+        for name in self.missing.iter().filter(|name| used.contains(name)) {
             let item = Item::from(format!("event type {name}"));
             let request = || importer.client.request(Method::PUT, &["event-types", name]);
             let put = async || request().json(&json!({})).send().await;

@@ -56,10 +56,10 @@ pub async fn import(args: Args, importer: &Importer<'_>) -> anyhow::Result<()> {
         let mut row = Row::parse(record, &defaults)?;
         catalog.check(&mut row).map(|()| row)
     });
-    catalog.add_missing(importer).await?;
     importer.expect(orgs.iter().map(Vec::len).sum(), "webhooks");
     let imports = stream::iter(&orgs).map(|rows| import_org(importer, rows));
-    imports.buffer_unordered(CONCURRENT_ORGS).try_collect().await
+    let imported = imports.buffer_unordered(CONCURRENT_ORGS).try_concat().await?;
+    catalog.add_missing(importer, &imported).await
 }
 
 /// The text, and whether its encoding was only assumed.
@@ -107,17 +107,19 @@ fn item(line: usize, org: Option<&str>) -> Item {
     Item { line: Some(line), name: format!("line {line}{org}") }
 }
 
-async fn import_org(importer: &Importer<'_>, rows: &[Row]) -> anyhow::Result<()> {
-    let mut is_counted = false;
+/// Returns the rows that were accepted.
+async fn import_org<'a>(importer: &Importer<'_>, rows: &'a [Row]) -> anyhow::Result<Vec<&'a Row>> {
+    let mut accepted = Vec::new();
     for row in rows {
         let item = item(row.line, Some(&row.org));
         let org = json!({"external_id": row.org, "name": row.org_name});
-        let imported = importer.import(&item, &org, Some(row.as_webhook())).await?;
-        if let Some(imported) = imported.filter(|_| !is_counted) {
-            importer.count(Kind::Org, &item, imported.org);
-            is_counted = true;
+        if let Some(imported) = importer.import(&item, &org, Some(row.as_webhook())).await? {
+            if accepted.is_empty() {
+                importer.count(Kind::Org, &item, imported.org);
+            }
+            accepted.push(row);
         }
         importer.progress.inc(1);
     }
-    Ok(())
+    Ok(accepted)
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
-use url::Url;
+use url::{Position, Url};
 
 use super::columns::{Column, Record};
 
@@ -38,7 +38,7 @@ impl Row {
         if is_in_scientific_notation(&org) {
             return Err("a spreadsheet has rounded the org's id; export that column as text".into());
         }
-        // As it is: the receiver has the same characters.
+        // Not trimmed here: a secret from JSON keeps its spaces, as the receiver's does.
         let secret = values.get(&Column::Secret).ok_or("it has no secret")?.clone();
         if defaults.is_encoding_assumed && !(secret.is_ascii() && url.is_ascii()) {
             return Err(
@@ -74,7 +74,13 @@ impl Row {
 
     /// For two rows of one org.
     pub fn is_same_webhook(&self, other: &Self) -> bool {
-        self.id == other.id && (self.id.is_some() || self.url == other.url)
+        self.id == other.id && (self.id.is_some() || self.address() == other.address())
+    }
+
+    /// The URL as it is stored: without credentials.
+    fn address(&self) -> String {
+        let Ok(url) = Url::parse(&self.url) else { return self.url.clone() };
+        format!("{}://{}", url.scheme(), &url[Position::BeforeHost..])
     }
 
     /// A table often has a row for each event type.

@@ -11,9 +11,10 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::pages;
-use crate::client::{Client, Page};
+use crate::client::{Client, Page, ResponseBody};
 use crate::commands::import::importer::{CONCURRENT_ORGS, Imported, Importer};
 use crate::commands::import::report::{Item, Kind, Outcome};
+use crate::error::CliError;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -51,6 +52,11 @@ struct Secret {
 struct Headers {
     headers: BTreeMap<String, String>,
     sensitive: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct Transformation {
+    enabled: Option<bool>,
 }
 
 /// An org or a webhook, as Cablegram lists it.
@@ -136,6 +142,11 @@ async fn import_endpoints(
         let Some((Secret { key }, headers)) = importer.attempt(&item, read).await? else {
             continue;
         };
+        let transformed = async || is_transformed(get("transformation").await);
+        let about = Item::from(format!("the transformation of {}", item.name));
+        if importer.attempt(&about, transformed).await? == Some(true) {
+            importer.omit(&about, "Cablegram has none, and sends the payload as it is published");
+        }
         if key.starts_with(PUBLIC_KEY_PREFIX) {
             importer.omit(&item, "it signs with Ed25519, and Svix reveals only the public key");
         } else {
@@ -144,6 +155,16 @@ async fn import_endpoints(
         }
     }
     Ok(())
+}
+
+/// Only the hosted service has transformations, and not on every plan.
+fn is_transformed(response: Result<ResponseBody, CliError>) -> Result<bool, CliError> {
+    match response {
+        Err(CliError::Api { status, .. }) if matches!(status.as_u16(), 402..=405 | 501) => {
+            Ok(false)
+        }
+        response => Ok(pages::parse::<Transformation>(&response?)?.enabled == Some(true)),
+    }
 }
 
 fn as_webhook(endpoint: Endpoint, secret: &str, headers: &Headers, format: &str) -> Value {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Context;
+use cablegram_core::event::RESERVED_PREFIX;
 use chrono::{DateTime, Utc};
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
@@ -13,6 +14,9 @@ use super::pages;
 use crate::client::Client;
 use crate::commands::import::importer::Importer;
 use crate::commands::import::report::{Item, Kind, Outcome};
+
+/// One less than Svix allows. It is checked here too, for the sake of a dry run.
+const MAX_NAME_LENGTH: usize = 255;
 
 #[derive(Deserialize, Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -47,6 +51,13 @@ pub async fn import(svix: &Client, importer: &Importer<'_>) -> anyhow::Result<()
 
     for event_type in &theirs {
         let item = Item::from(format!("event type {}", event_type.name));
+        if event_type.name.len() > MAX_NAME_LENGTH || event_type.name.starts_with(RESERVED_PREFIX) {
+            let reason = format!(
+                "its name is over {MAX_NAME_LENGTH} characters, or starts with {RESERVED_PREFIX}"
+            );
+            importer.omit(&item, reason);
+            continue;
+        }
         let outcome = match ours.get(&event_type.name) {
             None => Outcome::Created,
             Some(our) if our.content() == event_type.content() => Outcome::Unchanged,

@@ -81,3 +81,42 @@ async fn endpoints_follow_a_default_only_if_it_is_a_variant_of_svixs() {
         assert_eq!(receiver.wait_for(1).await[0].header(header), id);
     }
 }
+
+#[tokio::test]
+async fn a_uid_never_names_another_application() {
+    let app = App::builder().dispatchers(0).start().await;
+    let (victim, other) = (application(&app).await, application(&app).await);
+    let id = text(&victim.get("").await.expect(200)["id"]).to_owned();
+    let uuid = [&id[6..14], &id[14..18], &id[18..22], &id[22..26], &id[26..]].join("-");
+
+    for uid in [id, uuid] {
+        let fields = json!({"name": "Mallory", "uid": uid});
+        app.operator.post("/api/v1/app", fields.clone()).await.expect(409);
+        app.operator.post("/api/v1/app?get_if_exists=true", fields.clone()).await.expect(409);
+        other.patch("", fields).await.expect(409);
+        app.operator
+            .post("/v1/org", json!({"name": "Mallory", "external_id": uid}))
+            .await
+            .expect(409);
+    }
+}
+
+#[tokio::test]
+async fn concurrent_puts_and_imports_create_one_of_each() {
+    let app = App::builder().dispatchers(0).start().await;
+    let webhook = json!({"url": crate::setup::UNRESOLVABLE_URL, "events": ["*"], "secret": SECRET});
+    let import = json!({"org": {"external_id": "imported"}, "webhook": webhook});
+    let requests = (0..8).flat_map(|_| {
+        [
+            app.operator.put("/api/v1/app/acme", json!({"name": "Acme", "uid": "acme"})),
+            app.operator.post("/v1/imports", import.clone()),
+        ]
+    });
+
+    let responses: tokio::task::JoinSet<_> = requests.map(IntoFuture::into_future).collect();
+
+    let mut statuses: Vec<_> = responses.join_all().await.iter().map(|it| it.status).collect();
+    statuses.sort_unstable();
+    assert_eq!(statuses, [[200; 15].as_slice(), &[201]].concat());
+    assert_eq!(crate::setup::count_rows(&app, "webhooks").await, 1);
+}

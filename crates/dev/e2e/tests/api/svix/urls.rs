@@ -33,6 +33,15 @@ async fn credentials_become_a_sealed_header_that_stays_with_its_server() {
     send(&application, json!({})).await;
     let request = second.wait_for(1).await.remove(0);
     assert_eq!((request.header("authorization"), request.header("x-team")), ("", "a"));
+
+    let id = application.patch("/endpoint/a", json!({"url": url})).await.expect(200)["id"].clone();
+    let org = application.get("").await.expect(200)["id"].clone();
+    let (org, path) = (
+        app.operator.with_header("cablegram-org", text(&org)),
+        format!("/v1/webhooks/{}", text(&id)),
+    );
+    let pulled = org.patch(&path, json!({"pull": true})).await.expect(200);
+    assert_eq!(Vec::from_iter(pulled["headers"].as_object().unwrap().keys()), ["X-Team"]);
 }
 
 #[tokio::test]

@@ -96,3 +96,26 @@ async fn a_second_import_brings_changes_but_undoes_none_made_here() {
         ]
     );
 }
+
+#[tokio::test]
+async fn a_slipped_secret_is_neither_shown_nor_added_and_no_row_replaces_another() {
+    let app = App::builder().dispatchers(0).start().await;
+    let (shell, slipped) = (Shell::operator(&app), "9f86d081884c7d659a2feaa0c55ad015");
+    let text = format!(
+        "org,url,events,secret\n\
+         a,https://a.example.com/,{slipped},order.paid\n\
+         b,https://one:1@b.example.com/,*,{SECRET}\n\
+         b,https://two:2@b.example.com/,*,{SECRET}\n"
+    );
+    let file = app.env.file("export.csv", text);
+
+    for command in ["import file", "import file --add-event-types"] {
+        let output = shell.with_file(command, &file).await;
+        assert_fails(&output, 1, "2 not copied");
+        assert!(
+            output.stdout.contains("line 3 is the same webhook")
+                && !output.stdout.contains(slipped)
+        );
+    }
+    assert!(!shell.text("event-types list").await.contains(slipped));
+}

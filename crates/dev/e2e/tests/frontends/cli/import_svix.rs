@@ -24,6 +24,8 @@ async fn svix_with(endpoints: Arc<Mutex<Vec<Value>>>) -> Receiver {
                 let at = query.split_once("iterator=").map_or(0, |(_, at)| at.parse().unwrap());
                 json!({"data": [endpoints[at]], "iterator": (at + 1).to_string(), "done": at + 1 == endpoints.len()})
             }
+            "transformation" if path.contains("disabled") => json!({"enabled": true, "code": ""}),
+            "transformation" => return Reply::status(404),
             "secret" if path.contains("asymmetric") => json!({"key": "whpk_AAAA"}),
             "secret" => json!({"key": SECRET}),
             _ => json!({"headers": {"X-Team": "a"}, "sensitive": ["X-Api-Key"]}),
@@ -51,8 +53,13 @@ async fn stored_ids_and_receivers_keep_working_and_the_rest_is_listed() {
     assert_fails(&import("wrong").await, 3, "cannot read Svix");
 
     let output = import("token").await;
-    assert_fails(&output, 1, "4 not copied");
-    for words in ["not public", "only the public key", "the header X-Api-Key"] {
+    assert_fails(&output, 1, "5 not copied");
+    for words in [
+        "not public",
+        "only the public key",
+        "the header X-Api-Key",
+        "transformation of endpoint ep_disabled",
+    ] {
         assert!(output.stdout.contains(words), "{}", output.stdout);
     }
     let view = Client::new(&format!("{}/api/v1/app/{APP}", app.url())).with_key(OPERATOR_KEY);
@@ -63,11 +70,12 @@ async fn stored_ids_and_receivers_keep_working_and_the_rest_is_listed() {
     let withheld = json!({"headers": {"X-Api-Key": "set by hand"}});
     view.patch(&format!("/endpoint/{ENDPOINT}/headers"), withheld).await.expect(204);
     endpoints.lock().unwrap().truncate(1);
+    endpoints.lock().unwrap()[0]["channels"] = json!(["us"]);
     let output = import("token").await;
     assert_fails(&output, 1, "1 not copied");
     assert!(output.stdout.contains("the deletion of ep_disabled"), "{}", output.stdout);
 
-    view.post("/msg", json!({"eventType": "paid", "channels": ["eu"], "payload": {}}))
+    view.post("/msg", json!({"eventType": "paid", "channels": ["us"], "payload": {}}))
         .await
         .expect(202);
     let request = receiver.wait_for(1).await.remove(0);

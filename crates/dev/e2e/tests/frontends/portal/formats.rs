@@ -31,3 +31,17 @@ async fn help_shows_the_format_and_a_public_key_but_never_its_secret() {
     );
     assert!(page.contains("Webhook created.") && !page.contains("whsk_"), "{page}");
 }
+
+#[tokio::test]
+async fn a_link_from_the_svix_view_creates_webhooks_in_svixs_format() {
+    let app = App::builder().dispatchers(0).start().await;
+    let inline = json!({"application": {"name": "Acme", "uid": "acme"}});
+    let access = app.operator.post("/api/v1/auth/app-portal-access/acme", inline).await.expect(200);
+    let session = Session::begin(&app, text(&access["url"])).await;
+    assert!(session.get("/catalog").await.text().contains("svix-signature"));
+
+    session.submit("/webhooks/new", "/webhooks/new", "pull=true&events=*").await;
+
+    let webhooks = app.operator.with_header("cablegram-org", "acme").get("/v1/webhooks").await;
+    assert_eq!(webhooks.expect(200)["data"][0]["format"], "svix");
+}
