@@ -7,7 +7,7 @@ use base64::engine::general_purpose::STANDARD;
 use ring::signature::{Ed25519KeyPair, KeyPair};
 use sha2::{Digest, Sha256};
 
-use crate::signing::{LENIENT_BASE64, Secret};
+use crate::secret::{LENIENT_BASE64, Secret};
 
 pub const SECRET_KEY_PREFIX: &str = "whsk_";
 pub const PUBLIC_KEY_PREFIX: &str = "whpk_";

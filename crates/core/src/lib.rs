@@ -34,6 +34,7 @@ pub mod plan;
 pub mod retry;
 pub mod routing;
 pub mod scope;
+mod secret;
 pub mod signing;
 mod sql;
 pub mod status;

@@ -1,88 +1,17 @@
-//! A webhook's signing secret, and the two signatures of the default format: the Standard Webhooks
-//! one and the `<BRAND>-Signature` header.
+//! The two signatures of the default format: the Standard Webhooks one, and the `<BRAND>-Signature`
+//! header.
 
 use std::fmt;
 
 use base64::Engine;
-use base64::alphabet;
-use base64::engine::general_purpose::{GeneralPurpose, PAD_INDIFFERENT, STANDARD};
+use base64::engine::general_purpose::STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
-use secrecy::{ExposeSecret, SecretString};
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
 
 use crate::asymmetric::SigningKey;
-
-pub const MIN_SECRET_LENGTH: usize = 16;
-pub const MAX_SECRET_LENGTH: usize = 255;
-
-const PREFIX: &str = "whsec_";
-const BYTE_ORDER_MARK: char = '\u{feff}';
-
-/// Decodes a secret as the most lenient Standard Webhooks libraries do.
-pub(crate) const LENIENT_BASE64: GeneralPurpose =
-    GeneralPurpose::new(&alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SecretError {
-    #[error("Secret must be at least 16 characters.")]
-    TooShort,
-    #[error("Secret must be at most 255 characters.")]
-    TooLong,
-}
-
-/// The signing secret that a webhook and its receiver share.
-#[derive(Clone)]
-pub struct Secret(SecretString);
-
-impl Secret {
-    /// Takes `text` exactly as it is: the receiver keys its own HMAC with the same characters.
-    pub fn parse(text: &str) -> Result<Self, SecretError> {
-        match text.chars().count() {
-            ..MIN_SECRET_LENGTH => Err(SecretError::TooShort),
-            MIN_SECRET_LENGTH..=MAX_SECRET_LENGTH => Ok(Self(text.into())),
-            _ => Err(SecretError::TooLong),
-        }
-    }
-
-    pub fn generate() -> Self {
-        Self::generated(PREFIX, &rand::random::<[u8; 32]>())
-    }
-
-    pub(crate) fn generate_hex() -> Self {
-        Self(hex::encode(rand::random::<[u8; 32]>()).into())
-    }
-
-    pub(crate) fn generated(prefix: &str, key: &[u8]) -> Self {
-        Self(format!("{prefix}{}", STANDARD.encode(key)).into())
-    }
-
-    pub fn expose(&self) -> &str {
-        self.0.expose_secret()
-    }
-
-    /// Whether it begins or ends with whitespace, as one that was read from a file often does.
-    pub fn has_surrounding_whitespace(&self) -> bool {
-        self.trimmed() != self.expose()
-    }
-
-    pub(crate) fn trimmed(&self) -> &str {
-        self.expose().trim_matches(|it: char| it.is_whitespace() || it == BYTE_ORDER_MARK)
-    }
-
-    /// The keys for `webhook-signature`: of the text as given, and of the trimmed text if that
-    /// differs. Some libraries skip a line break when they decode a secret, and others refuse it.
-    fn hmac_keys(&self) -> impl Iterator<Item = StandardKey> {
-        let trimmed = Some(self.trimmed()).filter(|it| !it.is_empty() && *it != self.expose());
-        let texts = std::iter::once(self.expose()).chain(trimmed);
-        texts.map(|text| StandardKey::Hmac(keyed_hmac(&standard_key(text))))
-    }
-}
-
-/// The Standard Webhooks key: what follows the prefix, decoded, or else the whole text.
-pub(crate) fn standard_key(text: &str) -> Vec<u8> {
-    LENIENT_BASE64.decode(text.strip_prefix(PREFIX).unwrap_or(text)).unwrap_or_else(|_| text.into())
-}
+use crate::secret::standard_key;
+pub use crate::secret::{MAX_SECRET_LENGTH, MIN_SECRET_LENGTH, Secret, SecretError};
 
 #[derive(Clone)]
 enum StandardKey {
@@ -90,9 +19,13 @@ enum StandardKey {
     Ed25519(SigningKey),
 }
 
-impl fmt::Debug for Secret {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("Secret(..)")
+impl Secret {
+    /// The keys for `webhook-signature`: of the text as given, and of the trimmed text if that
+    /// differs. Some libraries skip a line break when they decode a secret, and others refuse it.
+    fn hmac_keys(&self) -> impl Iterator<Item = StandardKey> {
+        let trimmed = Some(self.trimmed()).filter(|it| !it.is_empty() && *it != self.expose());
+        let texts = std::iter::once(self.expose()).chain(trimmed);
+        texts.map(|text| StandardKey::Hmac(keyed_hmac(&standard_key(text))))
     }
 }
 

@@ -3,7 +3,7 @@
 use http::HeaderName;
 
 use super::definition::{Algorithm, Definition, Key, OnRotation, Signature};
-use super::signer::ed25519_key;
+use super::keys::ed25519_key;
 use super::template::{Placeholder, Template};
 use crate::asymmetric::SigningKey;
 use crate::headers::{self, MAX_HEADERS, MAX_NAME_LENGTH};

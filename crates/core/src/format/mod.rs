@@ -3,6 +3,7 @@
 mod built_in;
 mod checked;
 mod definition;
+mod keys;
 mod signer;
 mod template;
 

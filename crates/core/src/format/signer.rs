@@ -10,12 +10,13 @@ use http::{HeaderMap, HeaderValue};
 use ring::hmac;
 
 use super::checked::Format;
-use super::definition::{Algorithm, Body, Encoding, Key, OnRotation, Signature};
+use super::definition::{Algorithm, Body, Encoding, OnRotation, Signature};
+use super::keys::{ed25519_key, key_bytes};
 use super::template::Placeholder;
 use crate::asymmetric::SigningKey;
 use crate::envelope::Envelope;
 use crate::headers::header_text;
-use crate::signing::{Secret, Signer, standard_key};
+use crate::signing::{Secret, Signer};
 
 pub(crate) struct FormatSigner {
     format: Format,
@@ -129,18 +130,4 @@ impl SignatureKey {
             Self::Ed25519(key) => key.sign(content),
         }
     }
-}
-
-fn key_bytes(secret: &Secret, key: Key) -> Vec<u8> {
-    match key {
-        Key::Text => secret.expose().into(),
-        Key::Base64 => standard_key(secret.trimmed()),
-        Key::Hex => hex::decode(secret.trimmed()).unwrap_or_else(|_| secret.expose().into()),
-    }
-}
-
-/// Every secret gives a key, so no change to a format leaves a webhook unable to sign.
-pub(super) fn ed25519_key(secret: &Secret, key: Key) -> SigningKey {
-    let decoded = || SigningKey::from_bytes(&key_bytes(secret, key)).filter(|_| key != Key::Text);
-    SigningKey::parse(secret).or_else(decoded).unwrap_or_else(|| SigningKey::derive(secret))
 }

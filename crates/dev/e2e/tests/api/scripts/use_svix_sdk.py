@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from svix import api, models
@@ -190,7 +190,7 @@ def attempts():
     attempts.resend("acme", "e2", "flaky")
     assert [a.trigger_type for a in at_flaky(2)] == [1, 0]
     failing.clear()
-    since = datetime.now(timezone.utc) - timedelta(hours=1)
+    since = datetime.now(UTC) - timedelta(hours=1)
     svix.endpoint.recover("acme", "flaky", api.RecoverIn(since=since))
     latest = at_flaky(3)[0]
     assert (latest.status_text, latest.msg_id) == ("success", message.id)
