@@ -37,6 +37,7 @@ async fn each_field_is_stored_in_its_own_column() {
             "org_id": org, "id": event, "target_webhook_id": webhook, "is_test": false,
             "occurred_at": "2001-01-01T00:00:00+00:00", "deliver_at": "2102-01-01T00:00:00+00:00",
             "event_type": "order.paid", "resource_type": "the type", "resource_id": "the id",
+            "external_id": null, "channels": null, "expunged": null,
             "trace_parent": "the trace", "data": format!("\\x{}", hex::encode(r#"{"n":1}"#)),
         }])
     );

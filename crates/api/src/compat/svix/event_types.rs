@@ -6,7 +6,7 @@ use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::App;
 use cablegram_application::access::{Access, Operator};
-use cablegram_application::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
+use cablegram_application::error::{AppResult, ErrorCode};
 use cablegram_application::fairness::Owner;
 use cablegram_application::use_cases::catalog::{self, EventTypeChanges, Expected};
 use cablegram_store::catalog::{self as stored, Shown};
@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
+use super::fields::missing;
 use super::pagination::{OrderQuery, PageQuery, Paging, SvixList};
 use super::request::once;
 use crate::compat::timestamp::Timestamp;
@@ -149,9 +150,8 @@ async fn svix_create_event_type(
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let (operator, mut given) = (*operator, body.parse::<EventTypeIn>()?);
-    let missing =
-        || AppError::invalid(Location::body("name"), ValidationKind::Missing, "Field required");
-    let (name, changes) = (given.name.take().ok_or_else(missing)?, given.into_replacement());
+    let (name, changes) =
+        (given.name.take().ok_or_else(|| missing("name"))?, given.into_replacement());
     let create = async move |app: &App| {
         catalog::edit(app, &operator, &name, Expected::FreeOrArchived, changes).await.map(|_| name)
     };

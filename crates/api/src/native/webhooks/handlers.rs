@@ -57,7 +57,7 @@ struct NewSecret<'a> {
     #[schema(example = "whsec_…")]
     secret: &'a str,
     /// If the webhook signs with Ed25519. Give its receiver this, and not the secret.
-    #[schema(required)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     public_key: Option<String>,
 }
 

@@ -88,15 +88,16 @@ async fn a_new_url_resets_the_breaker() {
     let org = app.org().await;
     let (broken, working) = (Receiver::always(503).await, Receiver::ok().await);
     let webhook = org.webhook(&broken.url()).await;
-    let events = org.publish_many(100).await;
+    org.publish_many(100).await;
     webhook.wait_for("state", "paused").await;
 
     webhook.update(json!({"url": working.url()})).await;
 
     webhook.wait_for("state", "healthy").await;
     until("the waiting events", async || broken.count() + working.count() == 100).await;
-    let last = org.wait_for_status(&events[99], "succeeded").await;
-    assert_eq!(attempt_field(&last, "response_status"), [200]);
+    // Any one event may have gone to the old URL, as a probe.
+    let waited = org.wait_for_status(&working.event_ids()[0], "succeeded").await;
+    assert_eq!(attempt_field(&waited, "response_status"), [200]);
 }
 
 #[tokio::test]
