@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use cablegram_application::access::Access;
-use cablegram_application::error::{AppError, ErrorCode, Location, ValidationKind};
+use cablegram_application::error::{AppError, ErrorCode};
 use utoipa::openapi::example::ExampleBuilder;
 use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{Operation, ParameterIn};
@@ -96,9 +96,7 @@ fn schema(codes: &[ErrorCode], format: &dyn ErrorFormat) -> RefOr<Schema> {
 
 fn sample(code: ErrorCode) -> AppError {
     match code {
-        ErrorCode::ValidationError => {
-            AppError::invalid(Location::body("name"), ValidationKind::Missing, "Field required")
-        }
+        ErrorCode::ValidationError => AppError::missing_field("name"),
         ErrorCode::RateLimited => AppError::rate_limited(1),
         code => code.into(),
     }

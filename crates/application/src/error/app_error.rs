@@ -54,6 +54,10 @@ impl AppError {
         Self::invalid(Location::body(field), ValidationKind::ValueError, message)
     }
 
+    pub fn missing_field(field: &str) -> Self {
+        Self::invalid(Location::body(field), ValidationKind::Missing, "Field required")
+    }
+
     pub fn rate_limited(retry_after_seconds: u64) -> Self {
         Self { retry_after: Some(retry_after_seconds), ..ErrorCode::RateLimited.into() }
     }

@@ -17,7 +17,7 @@ use cablegram_web::{HttpResult, QueryString, path_text};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::{check_rate, check_uid, missing};
+use super::fields::{check_rate, check_uid};
 use super::pagination::{OrderQuery, PageQuery, Paging, SvixList};
 use super::request::{in_application, once};
 use crate::compat::timestamp::Timestamp;
@@ -88,7 +88,7 @@ impl ApplicationIn {
     fn into_replacement(self) -> AppResult<OrgChanges> {
         let given = self.into_patch()?;
         if given.name.is_none() {
-            return Err(missing("name"));
+            return Err(AppError::missing_field("name"));
         }
         Ok(OrgChanges {
             external_id: Some(given.external_id.flatten()),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 
-use cablegram_application::error::AppResult;
+use cablegram_application::error::{AppError, AppResult};
 use cablegram_application::use_cases::webhooks::{
     HeaderEdit, Removal, UrlCredentials, WebhookChanges,
 };
@@ -12,7 +12,7 @@ use cablegram_store::webhooks::Webhook;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fields::{check_not_empty, check_rate, check_uid, missing, parse_secret};
+use super::fields::{check_not_empty, check_rate, check_uid, parse_secret};
 use crate::compat::timestamp::Timestamp;
 use crate::http::nullable;
 
@@ -82,7 +82,7 @@ impl EndpointIn {
     pub fn into_replacement(self) -> AppResult<WebhookChanges> {
         let given = self.into_patch()?;
         if given.url.is_none() {
-            return Err(missing("url"));
+            return Err(AppError::missing_field("url"));
         }
         Ok(WebhookChanges {
             description: Some(given.description.unwrap_or_default()),

@@ -6,7 +6,7 @@ use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::App;
 use cablegram_application::access::{Access, Operator};
-use cablegram_application::error::{AppResult, ErrorCode};
+use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::fairness::Owner;
 use cablegram_application::use_cases::catalog::{self, EventTypeChanges, Expected};
 use cablegram_store::catalog::{self as stored, Shown};
@@ -16,7 +16,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
-use super::fields::missing;
 use super::pagination::{OrderQuery, PageQuery, Paging, SvixList};
 use super::request::once;
 use crate::compat::timestamp::Timestamp;
@@ -150,8 +149,10 @@ async fn svix_create_event_type(
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let (operator, mut given) = (*operator, body.parse::<EventTypeIn>()?);
-    let (name, changes) =
-        (given.name.take().ok_or_else(|| missing("name"))?, given.into_replacement());
+    let (name, changes) = (
+        given.name.take().ok_or_else(|| AppError::missing_field("name"))?,
+        given.into_replacement(),
+    );
     let create = async move |app: &App| {
         catalog::edit(app, &operator, &name, Expected::FreeOrArchived, changes).await.map(|_| name)
     };

@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use cablegram_application::error::{AppError, AppResult, Location, ValidationKind};
+use cablegram_application::error::{AppError, AppResult};
 use cablegram_core::asymmetric::SigningKey;
 use cablegram_core::signing::Secret;
 
@@ -23,10 +23,6 @@ pub fn check_uid(field: &str, uid: Option<&str>, id_prefix: &str) -> AppResult<(
         ));
     }
     Ok(())
-}
-
-pub fn missing(field: &str) -> AppError {
-    AppError::invalid(Location::body(field), ValidationKind::Missing, "Field required")
 }
 
 pub fn check_not_empty(field: &str, list: Option<&Vec<String>>) -> AppResult<()> {

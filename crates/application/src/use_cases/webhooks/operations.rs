@@ -15,7 +15,7 @@ use super::saving::{apply, check_webhook_limit, insert, save};
 use super::secrets::{encrypt, open_secret};
 use crate::access::Caller;
 use crate::app::App;
-use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
+use crate::error::{AppError, AppResult, ErrorCode};
 use crate::use_cases::audit::AuditAction;
 
 const DEFAULT_OVERLAP: TimeDelta = TimeDelta::hours(24);
@@ -30,16 +30,14 @@ pub struct NewSecret {
 /// `changes` must hold events, a secret, and a URL unless it sets `pull`.
 pub async fn create(app: &App, caller: &Caller, changes: WebhookChanges) -> AppResult<Webhook> {
     caller.require(Scope::WebhooksWrite)?;
-    let missing =
-        |field| AppError::invalid(Location::body(field), ValidationKind::Missing, "Field required");
     if changes.url.is_none() && changes.pull != Some(true) {
-        return Err(missing("url"));
+        return Err(AppError::missing_field("url"));
     }
     if changes.events.is_none() {
-        return Err(missing("events"));
+        return Err(AppError::missing_field("events"));
     }
     if changes.secret.is_none() {
-        return Err(missing("secret"));
+        return Err(AppError::missing_field("secret"));
     }
     let changes = changes.validate(app, caller.org).await?;
     let tx = app.db.share_of(caller.org).begin().await?;
