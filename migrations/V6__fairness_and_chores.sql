@@ -29,7 +29,7 @@ CREATE TABLE chores (
 -- The orgs that have history to delete. Each gets one batch at a time, least recently visited first.
 CREATE TABLE deletion_turns (
     org_id         uuid NOT NULL REFERENCES orgs ON DELETE CASCADE,
-    reason         text NOT NULL CHECK (reason IN ('retention', 'erasure')),
+    reason         text NOT NULL CHECK (reason IN ('retention', 'erasure', 'payloads')),
     -- The last event that was examined.
     after_event_id uuid,
     visited_at     timestamptz NOT NULL DEFAULT now(),
@@ -76,7 +76,12 @@ DECLARE
     org_id uuid;
     org    bytea;
 BEGIN
-    IF TG_TABLE_NAME = 'orgs' THEN org_id := OLD.id; ELSE org_id := OLD.org_id; END IF;
+    CASE TG_TABLE_NAME
+        WHEN 'orgs' THEN org_id := OLD.id;
+        WHEN 'api_keys' THEN org_id := OLD.org_id;
+        -- The operator's keys count as the built-in org's.
+        ELSE org_id := '01900000-0000-7000-8000-000000000001';
+    END CASE;
     org := substr(sha256(uuid_send(org_id)), 1, 8);
     UPDATE cache_versions
     SET access = access + 1,

@@ -16,7 +16,7 @@ pub struct Connection {
     /// An org's API key
     #[arg(long, global = true, env = "CABLEGRAM_API_KEY", hide_env_values = true)]
     key: Option<String>,
-    /// The operator's key, for orgs, the catalog and --org
+    /// An operator key, for orgs, the catalog and --org
     #[arg(
         long,
         global = true,

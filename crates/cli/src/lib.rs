@@ -72,6 +72,9 @@ enum Command {
     /// Manage an org's API keys
     #[command(subcommand)]
     Keys(keys::Command),
+    /// Manage the keys that act for any org, within their scopes
+    #[command(subcommand)]
+    OperatorKeys(keys::Command),
     /// Manage orgs
     #[command(subcommand)]
     Orgs(orgs::Command),
@@ -119,7 +122,12 @@ async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
         Command::Import(args) => {
             import::run(args, &connection.installation_client()?, output).await
         }
-        Command::Keys(command) => keys::run(command, &connection.org_client()?, output).await,
+        Command::Keys(command) => {
+            keys::run(command, "api-keys", &connection.org_client()?, output).await
+        }
+        Command::OperatorKeys(command) => {
+            keys::run(command, "operator-keys", &connection.installation_client()?, output).await
+        }
         Command::Orgs(command) => orgs::run(command, &connection.operator_client()?, output).await,
         Command::Migrate(args) => migrate::run(args, output).await,
         Command::Doctor(args) => doctor::run(args, output).await,

@@ -29,6 +29,7 @@ pub mod guard;
 pub mod headers;
 pub mod id;
 pub mod labels;
+pub mod operator_scope;
 pub mod outage;
 pub mod plan;
 pub mod retry;

@@ -1,5 +1,7 @@
 //! API keys, stored as hashes. No look-up returns a revoked key.
 
+use std::str::FromStr;
+
 use cablegram_core::id::{KeyId, OrgId};
 use cablegram_core::scope::{Scope, Scopes};
 use chrono::{DateTime, Utc};
@@ -10,17 +12,25 @@ use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::sql::sql;
 
-const COLUMNS: &str = "id, org_id, name, preview, scopes, created_at, expires_at";
+pub(crate) const COLUMNS: &str = "id, name, preview, scopes, created_at, expires_at";
+
+/// An org's key.
+pub type ApiKey = Key<Scopes>;
 
 #[derive(Clone, Debug)]
-pub struct ApiKey {
+pub struct Key<S> {
     pub id: KeyId,
-    pub org_id: OrgId,
     pub name: String,
     pub preview: String,
-    pub scopes: Scopes,
+    pub scopes: S,
     pub created_at: DateTime<Utc>,
     pub expires_at: Option<DateTime<Utc>>,
+}
+
+impl<S> Key<S> {
+    pub fn has_expired(&self) -> bool {
+        self.expires_at.is_some_and(|expiry| expiry <= Utc::now())
+    }
 }
 
 /// What is stored in place of a key's secret.
@@ -29,17 +39,20 @@ pub struct Fingerprint {
     pub preview: String,
 }
 
-pub struct NewKey<'a> {
+pub struct NewKey<'a, S = Scopes> {
     pub name: &'a str,
-    pub scopes: Scopes,
+    pub scopes: S,
     pub expires_at: Option<DateTime<Utc>>,
 }
 
 fn read(row: &Row) -> Result<ApiKey> {
+    read_key::<Scope, _>(row)
+}
+
+pub(crate) fn read_key<One: FromStr, S: FromIterator<One>>(row: &Row) -> Result<Key<S>> {
     let scopes: Vec<&str> = row.try_get("scopes")?;
-    Ok(ApiKey {
+    Ok(Key {
         id: row.try_get("id")?,
-        org_id: row.try_get("org_id")?,
         name: row.try_get("name")?,
         preview: row.try_get("preview")?,
         // A scope from a later version grants nothing here.
@@ -84,12 +97,14 @@ pub async fn find(db: &impl Db, org: OrgId, key: KeyId) -> Result<Option<ApiKey>
     db.optional(statement).await?.as_ref().map(read).transpose()
 }
 
-pub async fn find_by_hash(db: &impl Db, hash: &[u8]) -> Result<Option<ApiKey>> {
+pub async fn find_by_hash(db: &impl Db, hash: &[u8]) -> Result<Option<(OrgId, ApiKey)>> {
     let statement = sql!(
-        formatcp!("SELECT {COLUMNS} FROM api_keys WHERE key_hash = :hash AND revoked_at IS NULL"),
+        formatcp!(
+            "SELECT org_id, {COLUMNS} FROM api_keys WHERE key_hash = :hash AND revoked_at IS NULL"
+        ),
         hash = hash,
     );
-    db.optional(statement).await?.as_ref().map(read).transpose()
+    db.optional(statement).await?.map(|row| Ok((row.try_get("org_id")?, read(&row)?))).transpose()
 }
 
 /// Newest first.

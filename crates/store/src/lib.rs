@@ -24,6 +24,7 @@ pub mod imports;
 pub mod keys;
 pub mod keyset;
 pub mod metadata;
+pub mod operator_keys;
 pub mod orgs;
 pub mod overview;
 pub mod portal_links;

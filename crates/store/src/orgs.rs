@@ -10,7 +10,7 @@ use crate::db::{Db, Transaction};
 use crate::error::{Result, StoreError};
 use crate::keyset::IdRange;
 use crate::metadata::{self, Metadata};
-use crate::sql::{dynamic_sql, sql};
+use crate::sql::{column, dynamic_sql, sql};
 
 const COLUMNS: &str = "id, name, external_id, api_ip_allowlist, suspended, created_at,
     imported_id, metadata, default_format, throttle_rate, updated_at";
@@ -89,16 +89,25 @@ pub async fn find(db: &impl Db, org: OrgId) -> Result<Option<Org>> {
 }
 
 /// The org with `id`, or else the one that has `external_id` as its imported id, or as its own.
-pub async fn resolve(db: &impl Db, id: Option<OrgId>, external_id: &str) -> Result<Option<OrgId>> {
+pub async fn resolve(db: &impl Db, name: &str) -> Result<Option<OrgId>> {
+    Ok(resolve_many(db, &[name]).await?.pop().map(|(_, org)| org))
+}
+
+/// [`resolve`] for each of `names`, leaving out those that name no org.
+pub async fn resolve_many(db: &impl Db, names: &[&str]) -> Result<Vec<(String, OrgId)>> {
     let statement = sql!(
-        "SELECT id FROM orgs
-         WHERE (id = :id OR imported_id = :external_id OR external_id = :external_id)
-           AND erased_at IS NULL
-         ORDER BY (id = :id) IS TRUE DESC, (imported_id = :external_id) IS TRUE DESC LIMIT 1",
-        id = id,
-        external_id = external_id,
+        "SELECT name, id FROM unnest(:names, :ids) AS given(name, as_id),
+         LATERAL (SELECT coalesce(
+             (SELECT id FROM orgs WHERE id = as_id AND erased_at IS NULL),
+             (SELECT id FROM orgs WHERE imported_id = given.name AND erased_at IS NULL),
+             (SELECT id FROM orgs WHERE external_id = given.name AND erased_at IS NULL)
+         ) AS id OFFSET 0) found
+         WHERE id IS NOT NULL",
+        names = names,
+        ids = column(names, |name| name.parse::<OrgId>().ok()),
     );
-    Ok(db.optional(statement).await?.map(|row| row.try_get("id")).transpose()?)
+    let rows = db.rows(statement).await?;
+    rows.iter().map(|row| Ok((row.try_get("name")?, row.try_get("id")?))).collect()
 }
 
 /// Newest first.

@@ -8,11 +8,18 @@ use crate::db::Db;
 use crate::error::Result;
 use crate::sql::sql;
 
+/// The key that created a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Issuer {
+    RootKey,
+    OperatorKey(KeyId),
+    OrgKey(KeyId),
+}
+
 pub struct PortalLink {
     /// None for the operator's own pages.
     pub org: Option<OrgId>,
-    /// The API key that created the link. None if the operator key did.
-    pub key: Option<KeyId>,
+    pub issuer: Issuer,
     pub read_only: bool,
     /// Of the webhooks that are created through it. None for the org's default.
     pub format: Option<String>,
@@ -22,7 +29,11 @@ pub struct PortalLink {
 fn read(row: &Row) -> Result<PortalLink> {
     Ok(PortalLink {
         org: row.try_get("org_id")?,
-        key: row.try_get("key_id")?,
+        issuer: match (row.try_get("key_id")?, row.try_get("operator_key_id")?) {
+            (Some(key), _) => Issuer::OrgKey(key),
+            (None, Some(key)) => Issuer::OperatorKey(key),
+            (None, None) => Issuer::RootKey,
+        },
         read_only: row.try_get("read_only")?,
         format: row.try_get("format")?,
         expires_at: row.try_get("expires_at")?,
@@ -30,12 +41,19 @@ fn read(row: &Row) -> Result<PortalLink> {
 }
 
 pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Result<()> {
+    let (key, operator_key) = match link.issuer {
+        Issuer::RootKey => (None, None),
+        Issuer::OperatorKey(key) => (None, Some(key)),
+        Issuer::OrgKey(key) => (Some(key), None),
+    };
     let statement = sql!(
-        "INSERT INTO portal_links (token_hash, org_id, key_id, read_only, format, expires_at)
-         VALUES (:token_hash, :org_id, :key_id, :read_only, :format, :expires_at)",
+        "INSERT INTO portal_links
+                (token_hash, org_id, key_id, operator_key_id, read_only, format, expires_at)
+         VALUES (:token_hash, :org_id, :key_id, :operator_key_id, :read_only, :format, :expires_at)",
         token_hash = token_hash,
         org_id = link.org,
-        key_id = link.key,
+        key_id = key,
+        operator_key_id = operator_key,
         read_only = link.read_only,
         format = &link.format,
         expires_at = link.expires_at,
@@ -46,7 +64,7 @@ pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Resul
 /// The link with any of these hashes, unless it has expired.
 pub async fn find(db: &impl Db, token_hashes: &[&[u8]]) -> Result<Option<PortalLink>> {
     let statement = sql!(
-        "SELECT org_id, key_id, read_only, format, expires_at FROM portal_links
+        "SELECT org_id, key_id, operator_key_id, read_only, format, expires_at FROM portal_links
          WHERE token_hash = ANY (:token_hashes) AND expires_at > now()",
         token_hashes = token_hashes,
     );

@@ -9,7 +9,7 @@ use actix_web::http::header::{AUTHORIZATION, HeaderMap, HeaderName};
 use actix_web::middleware::Next;
 use actix_web::{FromRequest, HttpMessage, HttpRequest};
 use cablegram_application::access::{
-    Access, Actor, Caller, Credentials, Decision, Operator, Principal, RateLimitStatus, authorize,
+    Access, Caller, Credentials, Decision, Operator, Principal, RateLimitStatus, authorize,
 };
 use cablegram_application::error::ErrorCode;
 use cablegram_application::fairness::Owner;
@@ -93,8 +93,8 @@ fn bearer_key(request: &HttpRequest) -> Option<&[u8]> {
 
 fn named_org(request: &HttpRequest, access: Access) -> Option<String> {
     match access {
-        Access::OrgInPath(_) => return Some(path_text(request, "org_id")),
-        Access::OperatorForOrgInPath => return Some(path_text(request, "app_id")),
+        Access::OrgSettings => return Some(path_text(request, "org_id")),
+        Access::OperatorForOrgInPath(_) => return Some(path_text(request, "app_id")),
         _ => {}
     }
     let name = request.headers().get(ORG_HEADER)?.as_bytes().trim_ascii();
@@ -154,12 +154,6 @@ impl FromRequest for Auth<Operator> {
     type Future = Ready<HttpResult<Self>>;
 
     fn from_request(request: &HttpRequest, _: &mut dev::Payload) -> Self::Future {
-        ready(principal_of(request).and_then(|principal| match principal {
-            Principal::Operator(operator) => Ok(Self(operator)),
-            Principal::Org(Caller { actor: Actor::Operator, via, address, .. }) => {
-                Ok(Self(Operator { via, address }))
-            }
-            Principal::Org(_) => Err(ErrorCode::OperatorRequired.into()),
-        }))
+        ready(principal_of(request).and_then(|principal| Ok(Self(principal.as_operator()?))))
     }
 }

@@ -12,6 +12,7 @@ use actix_web::web::{self, ServiceConfig};
 use actix_web::{FromRequest, Handler, HttpRequest, HttpResponse, Responder, Route};
 use cablegram_application::access::Access;
 use cablegram_application::error::ErrorCode;
+use cablegram_core::operator_scope::OperatorScope;
 use cablegram_core::scope::Scope;
 use cablegram_web::{BodyLimit, HttpError};
 use utoipa::openapi::OpenApi;
@@ -54,6 +55,11 @@ impl EndpointBuilder {
     /// For a key with `scope`, or the operator naming an org. The handler may take `Auth<Caller>`.
     pub fn requires(self, scope: Scope) -> Endpoint {
         self.allows(Access::Org(scope))
+    }
+
+    /// For an operator key with `scope`. The handler may take `Auth<Operator>`.
+    pub fn for_operators(self, scope: impl Into<OperatorScope>) -> Endpoint {
+        self.allows(Access::Operator(scope.into()))
     }
 
     pub fn allows(self, access: Access) -> Endpoint {

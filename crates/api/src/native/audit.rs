@@ -33,7 +33,7 @@ struct AuditEntry {
     /// Null for changes to the catalog, and for the erasing of an org.
     #[schema(value_type = Option<String>, required, example = "cborg_0196a7e3c1407b2d9f4e6a1c8d3b5e71")]
     org_id: Option<OrgId>,
-    /// A key's id, `operator`, or `system` for what Cablegram did by itself.
+    /// A key's id, `operator` for the root key, or `system` for what Cablegram did by itself.
     #[schema(example = "cbkey_0196a7e3c1407b2d9f4e6a1c8d3b5e72")]
     actor: String,
     /// `api`, `dashboard` for the portal, or `system`.

@@ -6,6 +6,7 @@ use cablegram_application::access::{Access, Operator, Principal};
 use cablegram_application::error::{AppResult, ErrorCode};
 use cablegram_application::use_cases::catalog::Definition;
 use cablegram_application::{App, use_cases};
+use cablegram_core::operator_scope::OperatorScope::CatalogManage;
 use cablegram_store::catalog;
 use cablegram_web::{HttpResult, QueryString, path_text};
 use serde::{Deserialize, Serialize};
@@ -19,10 +20,10 @@ pub fn add_routes(routes: &mut Routes) {
     routes.add(
         endpoint!(list_event_types).allows(Access::AnyKey).fails_with(&[ErrorCode::Overloaded]),
     );
-    routes.add(endpoint!(put_event_type).allows(Access::Operator));
+    routes.add(endpoint!(put_event_type).for_operators(CatalogManage));
     routes.add(
         endpoint!(delete_event_type)
-            .allows(Access::Operator)
+            .for_operators(CatalogManage)
             .fails_with(&[ErrorCode::EventTypeNotFound, ErrorCode::ValidationError]),
     );
 }

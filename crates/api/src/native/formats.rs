@@ -9,6 +9,7 @@ use cablegram_application::access::{Access, Operator, Principal};
 use cablegram_application::error::{AppResult, ErrorCode};
 use cablegram_application::use_cases::formats;
 use cablegram_core::format::Definition;
+use cablegram_core::operator_scope::OperatorScope::CatalogManage;
 use cablegram_store::formats::StoredFormat;
 use cablegram_web::{HttpResult, QueryString, path_text};
 use serde::Serialize;
@@ -22,11 +23,12 @@ pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::{BuiltInFormat, FormatInUse, FormatNotFound};
     routes.add(endpoint!(list_formats).allows(Access::AnyKey));
     routes.add(endpoint!(get_format).allows(Access::AnyKey).fails_with(&[FormatNotFound]));
-    routes.add(endpoint!(put_format).allows(Access::Operator).fails_with(&[BuiltInFormat]));
+    routes.add(endpoint!(put_format).for_operators(CatalogManage).fails_with(&[BuiltInFormat]));
     let errors = [FormatNotFound, BuiltInFormat, FormatInUse];
-    routes.add(endpoint!(delete_format).allows(Access::Operator).fails_with(&errors));
-    routes
-        .add(endpoint!(make_default_format).allows(Access::Operator).fails_with(&[FormatNotFound]));
+    routes.add(endpoint!(delete_format).for_operators(CatalogManage).fails_with(&errors));
+    routes.add(
+        endpoint!(make_default_format).for_operators(CatalogManage).fails_with(&[FormatNotFound]),
+    );
 }
 
 /// A template may hold `{event_id}`, `{event_type}`, `{url}`, `{timestamp}`, `{timestamp_ms}` and

@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 
 use actix_web::web::{Data, Json};
 use cablegram_application::App;
-use cablegram_application::access::{Access, Operator};
+use cablegram_application::access::Operator;
 use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::imports::{self, Imported, Outcome, WebhookImport};
 use cablegram_application::use_cases::orgs::OrgChanges;
@@ -13,6 +13,7 @@ use cablegram_application::use_cases::webhooks::{
     HeaderEdit, Removal, Uncataloged, UrlCredentials, WebhookChanges, masked_headers,
 };
 use cablegram_core::id::{OrgId, WebhookId};
+use cablegram_core::operator_scope::OperatorScope::OrgsManage;
 use cablegram_store::webhooks::Webhook;
 use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
@@ -30,7 +31,7 @@ pub fn add_routes(routes: &mut Routes) {
         WebhookLimitReached,
         OrgNotFound,
     ];
-    routes.add(endpoint!(import).allows(Access::Operator).fails_with(&errors));
+    routes.add(endpoint!(import).for_operators(OrgsManage).fails_with(&errors));
 }
 
 #[derive(Deserialize, ToSchema)]

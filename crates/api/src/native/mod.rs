@@ -13,6 +13,7 @@ mod formats;
 mod identity;
 mod imports;
 mod keys;
+mod operator_keys;
 mod orgs;
 mod pagination;
 mod path;
@@ -38,6 +39,7 @@ pub fn add_routes(routes: &mut Routes) {
     imports::add_routes(routes);
     orgs::add_routes(routes);
     keys::add_routes(routes);
+    operator_keys::add_routes(routes);
     audit::add_routes(routes);
     identity::add_routes(routes);
 }

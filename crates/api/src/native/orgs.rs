@@ -9,7 +9,7 @@ use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::orgs::OrgChanges;
 use cablegram_application::{App, use_cases};
 use cablegram_core::id::OrgId;
-use cablegram_core::scope::Scope;
+use cablegram_core::operator_scope::OperatorScope::OrgsManage;
 use cablegram_store::orgs;
 use cablegram_web::{HttpResult, QueryString, path_text};
 use ipnet::IpNet;
@@ -20,11 +20,11 @@ use super::pagination::{List, PageQuery};
 use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint, nullable};
 
 pub fn add_routes(routes: &mut Routes) {
-    let org_admin = Access::OrgInPath(Scope::KeysManage);
+    let org_admin = Access::OrgSettings;
     routes.add(
-        endpoint!(create_org).allows(Access::Operator).fails_with(&[ErrorCode::ExternalIdTaken]),
+        endpoint!(create_org).for_operators(OrgsManage).fails_with(&[ErrorCode::ExternalIdTaken]),
     );
-    routes.add(endpoint!(list_orgs).allows(Access::Operator));
+    routes.add(endpoint!(list_orgs).for_operators(OrgsManage));
     routes.add(endpoint!(get_org).allows(org_admin));
     routes.add(endpoint!(update_org).allows(org_admin).fails_with(&[
         ErrorCode::OperatorRequired,
@@ -33,7 +33,7 @@ pub fn add_routes(routes: &mut Routes) {
     ]));
     routes.add(
         endpoint!(erase_org)
-            .allows(Access::Operator)
+            .for_operators(OrgsManage)
             .fails_with(&[ErrorCode::OrgNotFound, ErrorCode::BuiltInOrg]),
     );
 }
@@ -98,7 +98,7 @@ struct Org {
 struct CreatedOrg<'a> {
     #[serde(flatten)]
     org: Org,
-    /// A key with every scope. It is shown only here.
+    /// A key with each of an org's scopes that the calling key has. It is shown only here.
     #[schema(example = "ak_…")]
     api_key: &'a str,
 }

@@ -11,7 +11,7 @@ const INTRODUCTION: &str = "\
 Cablegram sends signed webhooks. An event goes to each matching webhook of its org as a delivery, \
 and a delivery has attempts.
 
-Send a key as `Authorization: Bearer ak_…`. The operator key acts for the org that the \
+Send a key as `Authorization: Bearer ak_…`. An operator key acts for the org that the \
 `Cablegram-Org` header names, by id or `external_id`.
 
 An id is a prefix and 32 hex digits, and its bare UUID works too. Times are epoch seconds, and \
@@ -56,7 +56,10 @@ fn security_schemes() -> Components {
     );
     let mut components = Components::new();
     components.add_security_scheme(ORG_KEY, bearer("An org's key, with the scope that is named."));
-    components.add_security_scheme(OPERATOR_KEY, bearer("The operator key."));
+    components.add_security_scheme(
+        OPERATOR_KEY,
+        bearer("The root key, or an operator key with the scope that is named."),
+    );
     components.add_security_scheme(ORG_NAME, SecurityScheme::ApiKey(ApiKey::Header(org_name)));
     components
 }

@@ -52,7 +52,10 @@ fn possible_codes(operation: &Operation, endpoint: &Endpoint) -> Vec<ErrorCode> 
     add_if(needs_key, &[InvalidApiKey, IpNotAllowed, SubscriptionExpired]);
     add_if(needs_key, &[InternalError, DatabaseUnavailable]);
     add_if(needs_key && endpoint.policy.rate_limited, &[RateLimited]);
-    add_if(needs_key && access != Access::Operator, &[OrgNotFound]);
+    add_if(
+        needs_key && !matches!(access, Access::AnyOperatorKey | Access::Operator(_)),
+        &[OrgNotFound],
+    );
     add_if(access.is_operator_only(), &[OperatorRequired]);
     add_if(matches!(access, Access::Org(_)), &[OrgRequired]);
     add_if(access.scope().is_some(), &[InsufficientScope]);

@@ -1,6 +1,7 @@
 //! Adds to an operation what follows from its path and from who may call it.
 
 use cablegram_application::access::Access;
+use cablegram_core::operator_scope::OperatorScope;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::SecurityRequirement;
 use utoipa::openapi::{Components, Object, Paths, RefOr, Required, Schema, Type};
@@ -36,13 +37,22 @@ pub fn complete(operation: &mut Operation, endpoint: &Endpoint, components: &Com
 
 fn security(access: Access) -> Vec<SecurityRequirement> {
     const NO_SCOPES: [&str; 0] = [];
-    let org = SecurityRequirement::new(ORG_KEY, access.scope().map(|scope| scope.as_str()));
-    let operator = SecurityRequirement::new(OPERATOR_KEY, NO_SCOPES);
+    let scope = access.scope().map(|scope| scope.as_str());
+    let org = SecurityRequirement::new(ORG_KEY, scope);
+    let operator = SecurityRequirement::new(OPERATOR_KEY, scope);
+    let operator_for_org = operator.clone().add(ORG_NAME, NO_SCOPES);
     match access {
         Access::Public => Vec::new(),
-        Access::Operator | Access::OperatorForOrgInPath => vec![operator],
-        Access::Org(_) => vec![org, operator.add(ORG_NAME, NO_SCOPES)],
-        Access::AnyKey | Access::OrgInPath(_) | Access::OrgOrOperator(_) => vec![org, operator],
+        Access::AnyOperatorKey | Access::Operator(_) | Access::OperatorForOrgInPath(_) => {
+            vec![operator]
+        }
+        Access::AnyKey => vec![org, operator],
+        Access::Org(_) => vec![org, operator_for_org],
+        Access::OrgOrOperator(_) => vec![org, operator_for_org, operator],
+        Access::OrgSettings => {
+            let manages_orgs = [OperatorScope::OrgsManage.as_str()];
+            vec![org, operator, SecurityRequirement::new(OPERATOR_KEY, manages_orgs)]
+        }
     }
 }
 

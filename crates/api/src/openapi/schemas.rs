@@ -1,5 +1,6 @@
 //! Schemas for values whose types live in `core`, which knows nothing of OpenAPI.
 
+use cablegram_core::operator_scope::OperatorScopes;
 use cablegram_core::{format, scope, status};
 use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
@@ -35,6 +36,19 @@ string_enums! {
     status::ErrorKind: "Why an attempt got no response.",
     status::DisabledReason: "`gone` follows a 410, and `failing` a long run of only failures.",
     status::LaneState: "A receiver that is slow or down is `throttled`, then `paused` between probes.",
+}
+
+pub struct OperatorScope;
+
+impl ToSchema for OperatorScope {}
+
+impl PartialSchema for OperatorScope {
+    fn schema() -> RefOr<Schema> {
+        let description = "An org's scopes, which here hold for any org, and two more. \
+            `keys:manage` covers operator keys too, and `catalog:manage` formats.";
+        let string = ObjectBuilder::new().schema_type(Type::String);
+        string.enum_values(Some(OperatorScopes::ALL.names())).description(Some(description)).into()
+    }
 }
 
 /// A time in a request.

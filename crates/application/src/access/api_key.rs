@@ -4,32 +4,50 @@ use cablegram_store::keys::Fingerprint;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 
-const PREFIX: &str = "ak_";
 const RANDOM_BYTES: usize = 24;
 
-pub struct PlaintextKey(SecretString);
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum KeyKind {
+    Org,
+    Operator,
+}
+
+impl KeyKind {
+    fn prefix(self) -> &'static str {
+        match self {
+            Self::Org => "ak_",
+            Self::Operator => "opk_",
+        }
+    }
+
+    /// Checks the format, so that a malformed key costs no database query.
+    pub fn of(presented: &[u8]) -> Option<Self> {
+        [Self::Org, Self::Operator].into_iter().find(|kind| {
+            let digits = presented.strip_prefix(kind.prefix().as_bytes());
+            digits.is_some_and(|digits| digits.len() == 2 * RANDOM_BYTES)
+        })
+    }
+}
+
+pub struct PlaintextKey(KeyKind, SecretString);
 
 /// A key is too random to guess, so a fast unsalted hash is enough.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct KeyHash(pub [u8; 32]);
 
 impl PlaintextKey {
-    pub fn generate() -> Self {
-        Self(format!("{PREFIX}{}", hex::encode(rand::random::<[u8; RANDOM_BYTES]>())).into())
-    }
-
-    /// Checks the format, so that a malformed key costs no database query.
-    pub fn is_well_formed(presented: &[u8]) -> bool {
-        presented.strip_prefix(PREFIX.as_bytes()).is_some_and(|rest| rest.len() == 2 * RANDOM_BYTES)
+    pub fn generate(kind: KeyKind) -> Self {
+        let digits = hex::encode(rand::random::<[u8; RANDOM_BYTES]>());
+        Self(kind, format!("{}{digits}", kind.prefix()).into())
     }
 
     pub fn expose(&self) -> &str {
-        self.0.expose_secret()
+        self.1.expose_secret()
     }
 
     pub fn fingerprint(&self) -> Fingerprint {
         let text = self.expose();
-        let preview = format!("{PREFIX}…{}", &text[text.len() - 4..]);
+        let preview = format!("{}…{}", self.0.prefix(), &text[text.len() - 4..]);
         Fingerprint { hash: KeyHash::of(text.as_bytes()).0, preview }
     }
 }

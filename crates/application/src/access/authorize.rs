@@ -3,9 +3,10 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use cablegram_core::operator_scope::OperatorScope;
 use cablegram_core::scope::Scope;
 
-use super::api_key::{KeyHash, PlaintextKey};
+use super::api_key::{KeyHash, KeyKind};
 use super::caller::{Caller, Operator, Principal, Via};
 use super::key_cache::{KeyCache, KeyWithOrg};
 use super::rate_limit::{RateLimitStatus, RateLimiter};
@@ -18,28 +19,32 @@ pub enum Access {
     Public,
     /// Any valid key: a [`Principal`].
     AnyKey,
-    /// A key with the scope, or the operator naming an org: a [`Caller`].
+    /// An org's key, or an operator key that names an org, with the scope: a [`Caller`].
     Org(Scope),
-    /// The same, but the org is named by `{org_id}` in the path: a [`Caller`].
-    OrgInPath(Scope),
-    /// The same, but the operator need not name an org: a [`Principal`].
+    /// The same, but an operator key need not name an org: a [`Principal`].
     OrgOrOperator(Scope),
-    /// Only the operator: an [`Operator`].
-    Operator,
-    /// Only the operator: a [`Caller`] if `{app_id}` in the path names an org other than the built-in
-    /// one, and otherwise an [`Operator`].
-    OperatorForOrgInPath,
+    /// A key that may manage the org that `{org_id}` in the path names: a [`Caller`].
+    OrgSettings,
+    /// Any operator key: an [`Operator`].
+    AnyOperatorKey,
+    /// An operator key with the scope: an [`Operator`].
+    Operator(OperatorScope),
+    /// The same: a [`Caller`] if `{app_id}` in the path names an org other than the built-in one, and
+    /// otherwise an [`Operator`].
+    OperatorForOrgInPath(OperatorScope),
 }
 
 impl Access {
     pub fn is_operator_only(self) -> bool {
-        matches!(self, Self::Operator | Self::OperatorForOrgInPath)
+        matches!(self, Self::AnyOperatorKey | Self::Operator(_) | Self::OperatorForOrgInPath(_))
     }
 
-    pub fn scope(self) -> Option<Scope> {
+    pub fn scope(self) -> Option<OperatorScope> {
         match self {
-            Self::Org(scope) | Self::OrgInPath(scope) | Self::OrgOrOperator(scope) => Some(scope),
-            Self::Public | Self::AnyKey | Self::Operator | Self::OperatorForOrgInPath => None,
+            Self::Org(scope) | Self::OrgOrOperator(scope) => Some(scope.into()),
+            Self::OrgSettings => Some(Scope::KeysManage.into()),
+            Self::Operator(scope) | Self::OperatorForOrgInPath(scope) => Some(scope),
+            Self::Public | Self::AnyKey | Self::AnyOperatorKey => None,
         }
     }
 }
@@ -66,8 +71,8 @@ pub async fn authorize(
     credentials: &Credentials<'_>,
 ) -> Decision {
     let hash = KeyHash::of(credentials.key);
-    if keys.is_operator(hash) {
-        let principal = authorize_operator(keys, access, credentials).await;
+    if keys.is_root_key(hash) || KeyKind::of(credentials.key) == Some(KeyKind::Operator) {
+        let principal = authorize_operator(keys, hash, access, credentials).await;
         return Decision { principal, rate_limit: None };
     }
     let (caller, key) = match authenticate_org_key(keys, hash, credentials).await {
@@ -81,21 +86,34 @@ pub async fn authorize(
     Decision { principal, rate_limit }
 }
 
-/// No org's allowlist, suspension or rate limit applies to the operator.
+/// No org's allowlist, suspension or rate limit applies to an operator key.
 async fn authorize_operator(
     keys: &KeyCache,
+    hash: KeyHash,
     access: Access,
     credentials: &Credentials<'_>,
 ) -> AppResult<Principal> {
-    let operator = Operator { via: Via::Api, address: credentials.address };
+    let operator = match keys.is_root_key(hash) {
+        true => Operator::root(Via::Api, credentials.address),
+        false => Operator::with_key(
+            &*keys.find_operator_key(hash).await?,
+            Via::Api,
+            credentials.address,
+        )?,
+    };
+    if access != Access::OrgSettings || !operator.scopes.contains(OperatorScope::OrgsManage) {
+        access.scope().map_or(Ok(()), |scope| operator.require(scope))?;
+    }
     match (access, credentials.org) {
-        (Access::Operator, _) => Ok(Principal::Operator(operator)),
-        (Access::OperatorForOrgInPath, Some(name)) => Ok(match keys.find_customer(name).await? {
-            Some(org) => Principal::Org(operator.acting_for(org)),
-            None => Principal::Operator(operator),
-        }),
+        (Access::AnyOperatorKey | Access::Operator(_), _) => Ok(Principal::Operator(operator)),
+        (Access::OperatorForOrgInPath(_), Some(name)) => {
+            Ok(match keys.find_customer(name).await? {
+                Some(org) => Principal::Org(operator.acting_for(org)),
+                None => Principal::Operator(operator),
+            })
+        }
         (_, Some(name)) => Ok(Principal::Org(operator.acting_for(keys.resolve_org(name).await?))),
-        (Access::Org(_) | Access::OrgInPath(_), None) => Err(ErrorCode::OrgRequired.into()),
+        (Access::Org(_) | Access::OrgSettings, None) => Err(ErrorCode::OrgRequired.into()),
         (_, None) => Ok(Principal::Operator(operator)),
     }
 }
@@ -105,7 +123,7 @@ async fn authenticate_org_key(
     hash: KeyHash,
     credentials: &Credentials<'_>,
 ) -> AppResult<(Caller, Arc<KeyWithOrg>)> {
-    if !PlaintextKey::is_well_formed(credentials.key) {
+    if KeyKind::of(credentials.key) != Some(KeyKind::Org) {
         return Err(ErrorCode::InvalidApiKey.into());
     }
     let key = keys.find(hash).await?;
@@ -123,7 +141,7 @@ fn authorize_org_key(
     if access.is_operator_only() {
         return Err(ErrorCode::OperatorRequired.into());
     }
-    if let Some(scope) = access.scope() {
+    if let Some(OperatorScope::Org(scope)) = access.scope() {
         caller.require(scope)?;
     }
     let is_own =

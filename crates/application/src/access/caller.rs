@@ -4,7 +4,9 @@ use std::fmt;
 use std::net::IpAddr;
 
 use cablegram_core::id::{KeyId, OrgId};
+use cablegram_core::operator_scope::{OperatorScope, OperatorScopes};
 use cablegram_core::scope::{Scope, Scopes};
+use cablegram_store::operator_keys::OperatorKey;
 
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::fairness::Owner;
@@ -12,15 +14,27 @@ use crate::fairness::Owner;
 /// Whose key is in use, as the audit log names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Actor {
-    Operator,
-    Key(KeyId),
+    /// The setting `OPERATOR_KEY`.
+    RootKey,
+    OperatorKey(KeyId, OperatorScopes),
+    OrgKey(KeyId),
+}
+
+impl Actor {
+    fn operator_scopes(self) -> Option<OperatorScopes> {
+        match self {
+            Self::RootKey => Some(OperatorScopes::ALL),
+            Self::OperatorKey(_, scopes) => Some(scopes),
+            Self::OrgKey(_) => None,
+        }
+    }
 }
 
 impl fmt::Display for Actor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Operator => f.write_str("operator"),
-            Self::Key(id) => id.fmt(f),
+            Self::RootKey => f.write_str("operator"),
+            Self::OperatorKey(id, _) | Self::OrgKey(id) => id.fmt(f),
         }
     }
 }
@@ -52,25 +66,58 @@ pub struct Caller {
 
 impl Caller {
     pub fn require(&self, scope: Scope) -> AppResult<()> {
-        if self.scopes.contains(scope) {
-            return Ok(());
-        }
-        Err(AppError::new(ErrorCode::InsufficientScope, format!("This needs the scope {scope}.")))
+        self.scopes.contains(scope).then_some(()).ok_or_else(|| lacks(scope.into()))
+    }
+
+    /// Fails for an org's key, and for a portal link, which is in a customer's hands.
+    pub fn as_operator(&self) -> AppResult<Operator> {
+        let Self { actor, via, address, .. } = *self;
+        let scopes = actor.operator_scopes().filter(|_| via == Via::Api);
+        Ok(Operator { actor, scopes: scopes.ok_or(ErrorCode::OperatorRequired)?, via, address })
+    }
+
+    /// An operator key may read and change an org with either scope.
+    pub fn require_org_settings(&self) -> AppResult<()> {
+        let as_operator = || self.as_operator()?.require(OperatorScope::OrgsManage);
+        self.require(Scope::KeysManage).or_else(|error| as_operator().map_err(|_| error))
     }
 }
 
-/// The holder of the operator key.
+/// The holder of an operator key.
 #[derive(Clone, Copy, Debug)]
 pub struct Operator {
+    pub actor: Actor,
+    pub scopes: OperatorScopes,
     pub via: Via,
     pub address: Option<IpAddr>,
 }
 
 impl Operator {
-    pub fn acting_for(self, org: OrgId) -> Caller {
-        let Self { via, address } = self;
-        Caller { org, actor: Actor::Operator, scopes: Scopes::ALL, via, address }
+    pub fn root(via: Via, address: Option<IpAddr>) -> Self {
+        Self { actor: Actor::RootKey, scopes: OperatorScopes::ALL, via, address }
     }
+
+    /// Fails for a key that has expired.
+    pub fn with_key(key: &OperatorKey, via: Via, address: Option<IpAddr>) -> AppResult<Self> {
+        if key.has_expired() {
+            return Err(ErrorCode::InvalidApiKey.into());
+        }
+        Ok(Self { actor: Actor::OperatorKey(key.id, key.scopes), scopes: key.scopes, via, address })
+    }
+
+    pub fn require(&self, scope: impl Into<OperatorScope>) -> AppResult<()> {
+        let scope = scope.into();
+        self.scopes.contains(scope).then_some(()).ok_or_else(|| lacks(scope))
+    }
+
+    pub fn acting_for(self, org: OrgId) -> Caller {
+        let Self { actor, scopes, via, address } = self;
+        Caller { org, actor, scopes: scopes.for_orgs(), via, address }
+    }
+}
+
+fn lacks(scope: OperatorScope) -> AppError {
+    AppError::new(ErrorCode::InsufficientScope, format!("This needs the scope {scope}."))
 }
 
 /// A [`Caller`] or the [`Operator`], for the few routes that serve both.
@@ -81,6 +128,20 @@ pub enum Principal {
 }
 
 impl Principal {
+    pub fn require(&self, scope: Scope) -> AppResult<()> {
+        match self {
+            Self::Operator(operator) => operator.require(scope),
+            Self::Org(caller) => caller.require(scope),
+        }
+    }
+
+    pub fn as_operator(&self) -> AppResult<Operator> {
+        match self {
+            Self::Operator(operator) => Ok(*operator),
+            Self::Org(caller) => caller.as_operator(),
+        }
+    }
+
     pub fn owner(&self) -> Owner {
         match self {
             Self::Operator(_) => Owner::Operator,

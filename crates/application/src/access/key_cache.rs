@@ -1,6 +1,7 @@
 //! A cache of API keys and org names, so that most requests are authenticated without a query.
 
 use std::borrow::Borrow;
+use std::collections::HashMap;
 use std::hash::Hash;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -9,28 +10,31 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use cablegram_core::id::{KeyId, OrgId};
 use cablegram_platform::fairness::FairCache;
 use cablegram_store::keys::{self, ApiKey};
+use cablegram_store::operator_keys::{self, OperatorKey};
 use cablegram_store::orgs::{self, Org};
 use cablegram_store::versions::Versions;
 use cablegram_store::{Store, StoreError};
-use chrono::Utc;
 use subtle::ConstantTimeEq;
 
 use super::api_key::KeyHash;
-use super::caller::{Actor, Caller, Via};
+use super::caller::{Actor, Caller, Operator, Via};
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::fairness::{Database, Owner};
 use crate::versions::VersionWatcher;
 
 const KEY_CACHE_BYTES: usize = 20 << 20;
+const OPERATOR_KEY_CACHE_BYTES: usize = 1 << 20;
 const ORG_CACHE_BYTES: usize = 10 << 20;
 /// About what an entry takes, apart from an allowlist.
 const ENTRY_BYTES: usize = 1024;
 
 /// A change to an org or one of its keys invalidates that org's entries. A restore invalidates all.
+/// Operator keys count as the built-in org's.
 pub struct KeyCache {
     db: Database,
     versions: Arc<VersionWatcher>,
-    operator_key: KeyHash,
+    root_key: KeyHash,
+    operator_keys: FairCache<KeyHash, Arc<Entry<Arc<OperatorKey>>>>,
     keys: FairCache<KeyHash, Arc<Entry<Arc<KeyWithOrg>>>>,
     orgs: FairCache<String, Arc<Entry<OrgId>>>,
 }
@@ -47,6 +51,12 @@ struct Entry<V> {
 impl<V: Clone> Entry<V> {
     fn new(value: V, org: OrgId, weight: usize) -> Self {
         Self { value, org, weight, version: AtomicI64::default(), generation: 0 }
+    }
+
+    fn store<K: Clone + Eq + Hash>(self, cache: &FairCache<K, Arc<Self>>, key: K, at: &Versions) {
+        let entry = Self { version: at.access.into(), generation: at.generation, ..self };
+        let (org, weight) = (entry.org, entry.weight);
+        cache.insert(org.into(), key, Arc::new(entry), weight);
     }
 
     fn value_at(&self, versions: &Versions) -> Option<V> {
@@ -66,18 +76,43 @@ pub struct KeyWithOrg {
 }
 
 impl KeyCache {
-    pub fn new(db: Database, versions: Arc<VersionWatcher>, operator_key: &str) -> Self {
+    pub fn new(db: Database, versions: Arc<VersionWatcher>, root_key: &str) -> Self {
         Self {
             db,
             versions,
-            operator_key: KeyHash::of(operator_key.trim().as_bytes()),
+            root_key: KeyHash::of(root_key.trim().as_bytes()),
+            operator_keys: FairCache::new(OPERATOR_KEY_CACHE_BYTES),
             keys: FairCache::new(KEY_CACHE_BYTES),
             orgs: FairCache::new(ORG_CACHE_BYTES),
         }
     }
 
-    pub fn is_operator(&self, presented: KeyHash) -> bool {
-        presented.0.ct_eq(&self.operator_key.0).into()
+    pub fn is_root_key(&self, presented: KeyHash) -> bool {
+        presented.0.ct_eq(&self.root_key.0).into()
+    }
+
+    pub async fn find_operator_key(&self, presented: KeyHash) -> AppResult<Arc<OperatorKey>> {
+        let load = async {
+            let key = operator_keys::find_by_hash(self.db.unshared(), &presented.0).await?;
+            Ok(Entry::new(
+                Arc::new(key.ok_or(ErrorCode::InvalidApiKey)?),
+                OrgId::OPERATOR,
+                ENTRY_BYTES,
+            ))
+        };
+        self.cached(&self.operator_keys, &presented, Owner::credential(&presented.0), load).await
+    }
+
+    /// Reads the operator key from the database. Fails if it is revoked or has expired.
+    pub async fn operator_uncached(
+        &self,
+        org: OrgId,
+        key: KeyId,
+        via: Via,
+        address: Option<IpAddr>,
+    ) -> AppResult<Operator> {
+        let key = operator_keys::find(&self.db.share_of(org), key).await?;
+        Operator::with_key(&key.ok_or(ErrorCode::InvalidApiKey)?, via, address)
     }
 
     pub async fn find(&self, presented: KeyHash) -> AppResult<Arc<KeyWithOrg>> {
@@ -94,7 +129,8 @@ impl KeyCache {
     /// Reads the key from the database. `None` if it is revoked.
     pub async fn find_uncached(&self, org: OrgId, key: KeyId) -> AppResult<Option<KeyWithOrg>> {
         let store = self.db.share_of(org);
-        Ok(with_org(&store, keys::find(&store, org, key).await?).await?)
+        let key = keys::find(&store, org, key).await?;
+        Ok(with_org(&store, key.map(|key| (org, key))).await?)
     }
 
     /// Like [`Self::resolve_org`], but never the built-in org.
@@ -111,11 +147,36 @@ impl KeyCache {
             return Err(ErrorCode::OrgNotFound.into());
         }
         let load = async {
-            let org = orgs::resolve(self.db.unshared(), name.parse().ok(), name).await?;
+            let org = orgs::resolve(self.db.unshared(), name).await?;
             let org = org.ok_or(ErrorCode::OrgNotFound)?;
             Ok(Entry::new(org, org, ENTRY_BYTES))
         };
         self.cached(&self.orgs, name, Owner::Operator, load).await
+    }
+
+    /// Like [`Self::resolve_org`], with one query for all that are not cached. Leaves out the names
+    /// of no org.
+    pub async fn resolve_orgs(&self, names: &[&str]) -> AppResult<HashMap<String, OrgId>> {
+        let versions = self.versions.recent().await?;
+        let (mut found, mut uncached) = (HashMap::new(), Vec::new());
+        for &name in names.iter().filter(|name| !name.contains('\0')) {
+            match self.orgs.get(name).and_then(|entry| entry.value_at(&versions)) {
+                Some(org) => _ = found.insert(name.to_owned(), org),
+                None => uncached.push(name),
+            }
+        }
+        if uncached.is_empty() {
+            return Ok(found);
+        }
+        let load = async {
+            let _turn = self.db.look_up_turn(Owner::Operator).await;
+            Ok(orgs::resolve_many(self.db.unshared(), &uncached).await?)
+        };
+        for (name, org) in self.versions.with_timeout(load).await? {
+            Entry::new(org, org, ENTRY_BYTES).store(&self.orgs, name.clone(), &versions);
+            found.insert(name, org);
+        }
+        Ok(found)
     }
 
     /// "Not found" is not cached, so a new key works at once.
@@ -143,25 +204,26 @@ impl KeyCache {
                 return Ok(value);
             }
             let entry = load.await.inspect_err(|_| cache.remove(&key.to_owned()))?;
-            let entry =
-                Entry { version: versions.access.into(), generation: versions.generation, ..entry };
-            let (value, org, weight) = (entry.value.clone(), entry.org, entry.weight);
-            cache.insert(org.into(), key.to_owned(), Arc::new(entry), weight);
+            let value = entry.value.clone();
+            entry.store(cache, key.to_owned(), &versions);
             Ok(value)
         };
         self.versions.with_timeout(Box::pin(load)).await
     }
 }
 
-async fn with_org(store: &Store, key: Option<ApiKey>) -> Result<Option<KeyWithOrg>, StoreError> {
-    let Some(key) = key else { return Ok(None) };
-    Ok(orgs::find(store, key.org_id).await?.map(|org| KeyWithOrg { key, org }))
+async fn with_org(
+    store: &Store,
+    key: Option<(OrgId, ApiKey)>,
+) -> Result<Option<KeyWithOrg>, StoreError> {
+    let Some((org, key)) = key else { return Ok(None) };
+    Ok(orgs::find(store, org).await?.map(|org| KeyWithOrg { key, org }))
 }
 
 impl KeyWithOrg {
     /// Fails for an expired key or a suspended org.
     pub fn caller(&self, via: Via, address: Option<IpAddr>) -> AppResult<Caller> {
-        if self.key.expires_at.is_some_and(|expiry| expiry <= Utc::now()) {
+        if self.key.has_expired() {
             return Err(ErrorCode::InvalidApiKey.into());
         }
         if self.org.suspended {
@@ -169,7 +231,7 @@ impl KeyWithOrg {
         }
         Ok(Caller {
             org: self.org.id,
-            actor: Actor::Key(self.key.id),
+            actor: Actor::OrgKey(self.key.id),
             scopes: self.key.scopes,
             via,
             address,

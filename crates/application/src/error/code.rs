@@ -62,12 +62,12 @@ impl ErrorCode {
                  or metadata address."
             }
             WeakSecret => "Secret must be at least 16 characters.",
-            OrgRequired => "With the operator key, name an org in the Cablegram-Org header.",
+            OrgRequired => "With an operator key, name an org in the Cablegram-Org header.",
             UnreadableBody => "The body was cut short or is not compressed as it claims.",
             InvalidApiKey => "The API key is missing, unknown, revoked or expired.",
             InsufficientScope => "The API key lacks the scope that this needs.",
             ScopeGrantForbidden => "A key can neither grant nor rotate a scope that it lacks.",
-            OperatorRequired => "Only the operator key may do this.",
+            OperatorRequired => "Only an operator key may do this.",
             IpNotAllowed => "The client's address is not in the org's API IP allowlist.",
             SubscriptionExpired => "The org is suspended.",
             NotFound => "No such route. See /docs.",

@@ -9,7 +9,7 @@ use cablegram_store::audit::{self, AuditEntry};
 use serde_json::Value;
 
 use super::pagination::{Page, PageRequest};
-use crate::access::{Actor, Principal};
+use crate::access::Principal;
 use crate::app::App;
 use crate::error::AppResult;
 
@@ -40,6 +40,12 @@ pub enum AuditAction {
     FormatSaved,
     #[strum(serialize = "operator.signed_in")]
     OperatorSignedIn,
+    #[strum(serialize = "operator_key.created")]
+    OperatorKeyCreated,
+    #[strum(serialize = "operator_key.revoked")]
+    OperatorKeyRevoked,
+    #[strum(serialize = "operator_key.rotated")]
+    OperatorKeyRotated,
     #[strum(serialize = "org.created")]
     OrgCreated,
     #[strum(serialize = "org.erased")]
@@ -79,6 +85,7 @@ impl AuditAction {
             EventExpunged => "event",
             FormatDeleted | FormatMadeDefault | FormatSaved => "format",
             OperatorSignedIn => "operator",
+            OperatorKeyCreated | OperatorKeyRevoked | OperatorKeyRotated => "operator_key",
             OrgCreated | OrgErased | OrgUpdated => "org",
             PortalLinkCreated => "portal_link",
             WebhookArchived
@@ -104,7 +111,7 @@ pub(crate) async fn record(
     let principal = principal.into();
     let (org_id, actor, via) = match principal {
         Principal::Org(caller) => (Some(caller.org), caller.actor, caller.via),
-        Principal::Operator(operator) => (None, Actor::Operator, operator.via),
+        Principal::Operator(operator) => (None, operator.actor, operator.via),
     };
     if let Some(fields) = changes.as_object_mut() {
         fields.retain(|_, value| !value.is_null());
@@ -129,8 +136,9 @@ pub async fn list(
     principal: &Principal,
     page: &PageRequest,
 ) -> AppResult<Page<AuditEntry>> {
+    principal.require(Scope::AuditRead)?;
     let org = match principal {
-        Principal::Org(caller) => caller.require(Scope::AuditRead).map(|()| Some(caller.org))?,
+        Principal::Org(caller) => Some(caller.org),
         Principal::Operator(_) => None,
     };
     let entries = audit::list(

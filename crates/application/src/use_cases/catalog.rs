@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use cablegram_core::event::RESERVED_PREFIX;
+use cablegram_core::operator_scope::OperatorScope::CatalogManage;
 use cablegram_core::status::NoticeKind;
 use cablegram_store::Transaction;
 use cablegram_store::catalog::{self, EventType, Shown};
@@ -32,6 +33,7 @@ pub async fn put(
     name: &str,
     definition: Definition<'_>,
 ) -> AppResult<EventType> {
+    operator.require(CatalogManage)?;
     check_name(name)?;
     definition.check()?;
     let Definition { description, schema, example } = definition;
@@ -78,6 +80,7 @@ pub async fn edit(
     expected: Expected,
     changes: EventTypeChanges,
 ) -> AppResult<(EventType, bool)> {
+    operator.require(CatalogManage)?;
     if expected == Expected::Existing && !is_valid_name(name) {
         return Err(ErrorCode::EventTypeNotFound.into());
     }
@@ -148,6 +151,7 @@ async fn save(
 
 /// The type can no longer be published or subscribed to. History and subscriptions stay.
 pub async fn delete(app: &App, operator: &Operator, name: &str) -> AppResult<()> {
+    operator.require(CatalogManage)?;
     reject_reserved(name)?;
     let tx = app.db.share_of(Owner::Operator).begin().await?;
     if !is_valid_name(name) || !catalog::delete(&tx, name).await? {

@@ -1,6 +1,7 @@
 //! Editing and listing formats, and choosing one for a webhook.
 
 use cablegram_core::format::{Body, Definition, Format, FormatError, SVIX_NAME};
+use cablegram_core::operator_scope::OperatorScope::CatalogManage;
 use cablegram_core::scope::Scope;
 use cablegram_core::signing::Secret;
 use cablegram_store::Transaction;
@@ -31,6 +32,7 @@ pub async fn put(
     name: &str,
     definition: Definition,
 ) -> AppResult<StoredFormat> {
+    operator.require(CatalogManage)?;
     let name = normalize(name).ok_or_else(|| {
         let message = "Must be 1 to 64 letters, digits and, after the first, the characters . _ -";
         AppError::invalid(Location::path("format"), ValidationKind::ValueError, message)
@@ -71,6 +73,7 @@ pub async fn list(
 
 /// For webhooks that are created from now on, in orgs with no default of their own.
 pub async fn make_default(app: &App, operator: &Operator, name: &str) -> AppResult<StoredFormat> {
+    operator.require(CatalogManage)?;
     let name = normalize(name).ok_or(ErrorCode::FormatNotFound)?;
     let tx = app.db.share_of(Owner::Operator).begin().await?;
     formats::make_default(&tx, &name).await?;
@@ -81,6 +84,7 @@ pub async fn make_default(app: &App, operator: &Operator, name: &str) -> AppResu
 }
 
 pub async fn delete(app: &App, operator: &Operator, name: &str) -> AppResult<()> {
+    operator.require(CatalogManage)?;
     let NamedFormat { name, definition } = get(app, &operator.into(), name).await?.format;
     if definition.is_none() {
         return Err(ErrorCode::BuiltInFormat.into());

@@ -4,6 +4,8 @@
 //! has been changed here.
 
 use cablegram_core::id::{OrgId, WebhookId};
+use cablegram_core::operator_scope::OperatorScope;
+use cablegram_core::scope::Scope;
 use cablegram_store::imports::{self, Counterpart};
 use cablegram_store::orgs::Org;
 use cablegram_store::webhooks::{Config, Webhook};
@@ -52,8 +54,12 @@ pub async fn import(
     webhook: Option<WebhookImport>,
     is_dry_run: bool,
 ) -> AppResult<Imported> {
+    operator.require(OperatorScope::OrgsManage)?;
     let webhook = match webhook {
-        Some(webhook) => Some(ValidImport::new(app, webhook).await?),
+        Some(webhook) => {
+            operator.require(Scope::WebhooksWrite)?;
+            Some(ValidImport::new(app, webhook).await?)
+        }
         None => None,
     };
     let tx = app.db.share_of(Owner::Operator).begin().await?;
@@ -109,7 +115,7 @@ async fn find_org(tx: &Transaction, changes: &OrgChanges) -> AppResult<Option<Or
     for name in imported_id.into_iter().chain(external_id) {
         let name = labels::parse_id("org", name)?;
         imports::lock(tx, name).await?;
-        let Some(id) = store::orgs::resolve(tx, name.parse().ok(), name).await? else { continue };
+        let Some(id) = store::orgs::resolve(tx, name).await? else { continue };
         let org = store::orgs::find(tx, id).await?.ok_or(ErrorCode::OrgNotFound)?;
         let is_another = org.imported_id.as_deref().zip(imported_id).is_some_and(|(a, b)| a != b);
         let owner = match id {

@@ -1,6 +1,7 @@
 //! Issuing, rotating and revoking an org's API keys.
 
 use cablegram_core::id::KeyId;
+use cablegram_core::operator_scope::OperatorScope;
 use cablegram_core::scope::{Scope, Scopes};
 use cablegram_store::Transaction;
 use cablegram_store::keys::{self, ApiKey, NewKey};
@@ -10,7 +11,7 @@ use serde_json::json;
 use super::audit::{self, AuditAction};
 use super::pagination::{Page, PageRequest};
 use super::text;
-use crate::access::{Caller, PlaintextKey};
+use crate::access::{Caller, KeyKind, PlaintextKey};
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
 
@@ -20,10 +21,7 @@ pub async fn create(
     key: NewKey<'_>,
 ) -> AppResult<(ApiKey, PlaintextKey)> {
     caller.require(Scope::KeysManage)?;
-    let key = NewKey { name: text::parse_name("name", key.name)?, ..key };
-    if key.expires_at.is_some_and(|expiry| expiry <= Utc::now()) {
-        return Err(AppError::bad_field("expires_at", "Must be in the future"));
-    }
+    let key = validate(key)?;
     check_grantable(caller, key.scopes)?;
 
     let tx = app.db.share_of(caller.org).begin().await?;
@@ -32,12 +30,20 @@ pub async fn create(
     Ok(issued)
 }
 
+pub(super) fn validate<S>(key: NewKey<'_, S>) -> AppResult<NewKey<'_, S>> {
+    let name = text::parse_name("name", key.name)?;
+    if key.expires_at.is_some_and(|expiry| expiry <= Utc::now()) {
+        return Err(AppError::bad_field("expires_at", "Must be in the future"));
+    }
+    Ok(NewKey { name, ..key })
+}
+
 pub(super) async fn issue(
     tx: &Transaction,
     caller: &Caller,
     key: &NewKey<'_>,
 ) -> AppResult<(ApiKey, PlaintextKey)> {
-    let text = PlaintextKey::generate();
+    let text = PlaintextKey::generate(KeyKind::Org);
     let key = keys::insert(tx, caller.org, key, &text.fingerprint()).await?;
     let changes = json!({
         "name": key.name,
@@ -63,7 +69,7 @@ pub async fn list(app: &App, caller: &Caller, page: &PageRequest) -> AppResult<P
 /// Replaces the key's text. Its id, name, scopes and expiry stay.
 pub async fn rotate(app: &App, caller: &Caller, id: KeyId) -> AppResult<(ApiKey, PlaintextKey)> {
     caller.require(Scope::KeysManage)?;
-    let text = PlaintextKey::generate();
+    let text = PlaintextKey::generate(KeyKind::Org);
     let tx = app.db.share_of(caller.org).begin().await?;
     let key = keys::rotate(&tx, caller.org, id, &text.fingerprint()).await?;
     let key = key.ok_or(ErrorCode::ApiKeyNotFound)?;
@@ -84,11 +90,11 @@ pub async fn revoke(app: &App, caller: &Caller, id: KeyId) -> AppResult<()> {
 }
 
 fn check_grantable(caller: &Caller, granted: Scopes) -> AppResult<()> {
-    match granted.iter().find(|scope| !caller.scopes.contains(*scope)) {
-        Some(scope) => Err(AppError::new(
-            ErrorCode::ScopeGrantForbidden,
-            format!("This key lacks the scope {scope}, so it cannot hand it out."),
-        )),
-        None => Ok(()),
-    }
+    let lacked = granted.iter().find(|scope| !caller.scopes.contains(*scope));
+    lacked.map_or(Ok(()), |scope| Err(cannot_grant(scope.into())))
+}
+
+pub(super) fn cannot_grant(scope: OperatorScope) -> AppError {
+    let message = format!("This key lacks the scope {scope}, so it cannot hand it out.");
+    AppError::new(ErrorCode::ScopeGrantForbidden, message)
 }

@@ -10,6 +10,7 @@ pub mod idempotency;
 pub mod imports;
 pub mod keys;
 pub mod labels;
+pub mod operator_keys;
 pub mod orgs;
 pub mod pagination;
 pub mod portal_links;

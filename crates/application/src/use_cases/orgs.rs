@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use cablegram_core::id::OrgId;
-use cablegram_core::scope::{Scope, Scopes};
+use cablegram_core::operator_scope::OperatorScope::OrgsManage;
 use cablegram_store::keys::NewKey;
 use cablegram_store::keyset::IdRange;
 use cablegram_store::metadata::Metadata;
@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use super::audit::{self, AuditAction};
 use super::pagination::{Page, PageRequest};
 use super::{formats, keys, labels, text};
-use crate::access::{Actor, Caller, Operator, PlaintextKey};
+use crate::access::{Caller, Operator, PlaintextKey};
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use crate::fairness::Owner;
@@ -42,7 +42,7 @@ pub async fn create(app: &App, operator: &Operator, changes: &OrgChanges) -> App
     Ok(org)
 }
 
-/// Like [`create`], with a first key that has every scope.
+/// Like [`create`], with a first key that has every scope of the operator's own.
 pub async fn create_with_key(
     app: &App,
     operator: &Operator,
@@ -50,8 +50,9 @@ pub async fn create_with_key(
 ) -> AppResult<(Org, PlaintextKey)> {
     let tx = app.db.share_of(Owner::Operator).begin().await?;
     let org = insert(&tx, operator, changes).await?;
-    let first_key = NewKey { name: "First key", scopes: Scopes::ALL, expires_at: None };
-    let (_, text) = keys::issue(&tx, &operator.acting_for(org.id), &first_key).await?;
+    let caller = operator.acting_for(org.id);
+    let first_key = NewKey { name: "First key", scopes: caller.scopes, expires_at: None };
+    let (_, text) = keys::issue(&tx, &caller, &first_key).await?;
     tx.commit().await?;
     Ok((org, text))
 }
@@ -61,6 +62,7 @@ pub(super) async fn insert(
     operator: &Operator,
     changes: &OrgChanges,
 ) -> AppResult<Org> {
+    operator.require(OrgsManage)?;
     let name = text::parse_name("name", changes.name.as_deref().unwrap_or_default())?;
     let external_id = changes.external_id()?.flatten();
     let mut org = orgs::insert(tx, name, external_id).await.map_err(map_duplicate)?;
@@ -79,7 +81,8 @@ pub(super) async fn insert(
     Ok(org)
 }
 
-pub async fn list(app: &App, _: &Operator, page: &PageRequest) -> AppResult<Page<Org>> {
+pub async fn list(app: &App, operator: &Operator, page: &PageRequest) -> AppResult<Page<Org>> {
+    operator.require(OrgsManage)?;
     let orgs =
         orgs::list(&app.db.share_of(Owner::Operator), page.position()?, page.rows_to_fetch())
             .await?;
@@ -89,25 +92,26 @@ pub async fn list(app: &App, _: &Operator, page: &PageRequest) -> AppResult<Page
 /// Without the built-in org.
 pub async fn list_customers(
     app: &App,
-    _: &Operator,
+    operator: &Operator,
     range: IdRange,
     limit: i64,
 ) -> AppResult<Vec<Org>> {
+    operator.require(OrgsManage)?;
     Ok(orgs::list_customers(&app.db.share_of(Owner::Operator), range, limit).await?)
 }
 
 pub async fn get(app: &App, caller: &Caller) -> AppResult<Org> {
-    caller.require(Scope::KeysManage)?;
+    caller.require_org_settings()?;
     Ok(orgs::find(&app.db.share_of(caller.org), caller.org).await?.ok_or(ErrorCode::OrgNotFound)?)
 }
 
 pub async fn update(app: &App, caller: &Caller, changes: &OrgChanges) -> AppResult<Org> {
-    caller.require(Scope::KeysManage)?;
+    caller.require_org_settings()?;
     let OrgChanges { external_id, suspended, metadata, .. } = changes;
-    let needs_operator = external_id.is_some() || suspended.is_some() || metadata.is_some();
-    if needs_operator && caller.actor != Actor::Operator {
+    if external_id.is_some() || suspended.is_some() || metadata.is_some() {
         let message = "Only the operator may set suspended, external_id or metadata.";
-        return Err(AppError::new(ErrorCode::OperatorRequired, message));
+        let refusal = |_| AppError::new(ErrorCode::OperatorRequired, message);
+        caller.as_operator().map_err(refusal)?.require(OrgsManage)?;
     }
     if external_id.is_some() && caller.org == OrgId::OPERATOR {
         return Err(ErrorCode::BuiltInOrg.into());
@@ -162,7 +166,7 @@ pub(super) async fn apply(
 /// An id wins over an `external_id`, so calls that are meant for this org would reach the other.
 async fn check_named_by_external_id(tx: &Transaction, org: &Org) -> AppResult<()> {
     let Some(name) = &org.external_id else { return Ok(()) };
-    if orgs::resolve(tx, name.parse().ok(), name).await? != Some(org.id) {
+    if orgs::resolve(tx, name).await? != Some(org.id) {
         return Err(AppError::new(ErrorCode::ExternalIdTaken, "This is the id of another org."));
     }
     Ok(())
@@ -177,6 +181,7 @@ impl OrgChanges {
 
 /// The org is gone at once; a dispatcher then deletes its data.
 pub async fn erase(app: &App, operator: &Operator, org: OrgId) -> AppResult<()> {
+    operator.require(OrgsManage)?;
     if org == OrgId::OPERATOR {
         return Err(ErrorCode::BuiltInOrg.into());
     }

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use cablegram_core::scope::Scope;
 use cablegram_store::orgs::{self, Org};
-use cablegram_store::portal_links::{self, PortalLink};
+use cablegram_store::portal_links::{self, Issuer, PortalLink};
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use secrecy::{ExposeSecret, SecretString};
 use serde_json::json;
@@ -50,8 +50,13 @@ impl PortalToken {
         self.derive("link")
     }
 
-    /// Includes the operator key, so that changing that key invalidates the operator's links.
-    fn operator_hash(&self, app: &App) -> [u8; 32] {
+    /// Version 0.1.0 would give such a link every scope, so it must not find it.
+    fn operator_key_hash(&self) -> [u8; 32] {
+        self.derive("operator key")
+    }
+
+    /// Includes the root key, so that changing that key invalidates its links.
+    fn root_key_hash(&self, app: &App) -> [u8; 32] {
         let key = app.settings.operator_key.as_ref().map_or("", ExposeSecret::expose_secret);
         self.derive(&format!("operator:{key}"))
     }
@@ -89,15 +94,16 @@ pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResul
     }
     let token = PortalToken::generate();
     let expires_at = (Utc::now() + lifetime).round_subsecs(0);
-    let (key, hash) = match caller.actor {
-        Actor::Key(key) => (Some(key), token.hash()),
-        Actor::Operator => (None, token.operator_hash(app)),
+    let (issuer, hash) = match caller.actor {
+        Actor::OrgKey(key) => (Issuer::OrgKey(key), token.hash()),
+        Actor::OperatorKey(key, _) => (Issuer::OperatorKey(key), token.operator_key_hash()),
+        Actor::RootKey => (Issuer::RootKey, token.root_key_hash(app)),
     };
     let tx = app.db.share_of(caller.org).begin().await?;
     portal_links::insert(
         &tx,
         &hash,
-        &PortalLink { org: Some(caller.org), key, read_only, format, expires_at },
+        &PortalLink { org: Some(caller.org), issuer, read_only, format, expires_at },
     )
     .await?;
     let changes = json!({"read_only": read_only, "expires_at": expires_at.timestamp()});
@@ -106,7 +112,7 @@ pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResul
     Ok(IssuedToken { token, expires_at })
 }
 
-/// A link made with an org's key is subject to that key's scopes and expiry, and the org's allowlist.
+/// A link is subject to its key's scopes and expiry and, if that is an org's, to the org's allowlist.
 pub async fn authenticate(
     app: &App,
     token: &PortalToken,
@@ -114,23 +120,28 @@ pub async fn authenticate(
 ) -> AppResult<PortalAccess> {
     let link = portal_links::find(
         &app.db.share_of(token.owner()),
-        &[&token.hash(), &token.operator_hash(app)],
+        &[&token.hash(), &token.operator_key_hash(), &token.root_key_hash(app)],
     )
     .await?;
-    let Some(PortalLink { org: Some(org), key, read_only, format, expires_at }) = link else {
+    let Some(PortalLink { org: Some(org), issuer, read_only, format, expires_at }) = link else {
         return Err(ErrorCode::InvalidApiKey.into());
     };
-    let (mut caller, org) = match key {
-        Some(key) => {
+    let acting_for_org = async |operator: Operator| {
+        let found = orgs::find(&app.db.share_of(org), org).await?;
+        AppResult::Ok((operator.acting_for(org), found.ok_or(ErrorCode::InvalidApiKey)?))
+    };
+    let (mut caller, org) = match issuer {
+        Issuer::OrgKey(key) => {
             let found =
                 app.key_cache.find_uncached(org, key).await?.ok_or(ErrorCode::InvalidApiKey)?;
             found.check_address(address)?;
             (found.caller(Via::Dashboard, address)?, found.org)
         }
-        None => {
-            let caller = Operator { via: Via::Dashboard, address }.acting_for(org);
-            (caller, orgs::find(&app.db.share_of(org), org).await?.ok_or(ErrorCode::InvalidApiKey)?)
+        Issuer::OperatorKey(key) => {
+            let operator = app.key_cache.operator_uncached(org, key, Via::Dashboard, address);
+            acting_for_org(operator.await?).await?
         }
+        Issuer::RootKey => acting_for_org(Operator::root(Via::Dashboard, address)).await?,
     };
     // The operator's links are given to customers too, so a suspension applies to them.
     if read_only || org.suspended {
@@ -139,19 +150,24 @@ pub async fn authenticate(
     Ok(PortalAccess { caller, org, format, expires_at })
 }
 
-/// Exchanges the operator key for a token, so that no cookie holds the key itself.
+/// Exchanges the root key for a token, so that no cookie holds the key itself.
 pub async fn sign_in(app: &App, key: &str, address: Option<IpAddr>) -> AppResult<IssuedToken> {
-    if !app.key_cache.is_operator(KeyHash::of(key.trim().as_bytes())) {
+    if !app.key_cache.is_root_key(KeyHash::of(key.trim().as_bytes())) {
         return Err(AppError::bad_field("key", "That is not the operator key."));
     }
     let token = PortalToken::generate();
     let expires_at = Utc::now() + OPERATOR_SESSION_LIFETIME;
-    let link = PortalLink { org: None, key: None, read_only: false, format: None, expires_at };
-    let operator = Operator { via: Via::Dashboard, address };
+    let link = PortalLink {
+        org: None,
+        issuer: Issuer::RootKey,
+        read_only: false,
+        format: None,
+        expires_at,
+    };
+    let operator = Operator::root(Via::Dashboard, address);
     let tx = app.db.share_of(Owner::Operator).begin().await?;
-    portal_links::insert(&tx, &token.operator_hash(app), &link).await?;
-    audit::record(&tx, &operator, AuditAction::OperatorSignedIn, Actor::Operator, json!({}))
-        .await?;
+    portal_links::insert(&tx, &token.root_key_hash(app), &link).await?;
+    audit::record(&tx, &operator, AuditAction::OperatorSignedIn, operator.actor, json!({})).await?;
     tx.commit().await?;
     Ok(IssuedToken { token, expires_at })
 }
@@ -163,10 +179,10 @@ pub async fn authenticate_operator(
     address: Option<IpAddr>,
 ) -> AppResult<Option<Operator>> {
     let link =
-        portal_links::find(&app.db.share_of(token.owner()), &[&token.operator_hash(app)]).await?;
-    Ok(link.filter(|link| link.org.is_none()).map(|_| Operator { via: Via::Dashboard, address }))
+        portal_links::find(&app.db.share_of(token.owner()), &[&token.root_key_hash(app)]).await?;
+    Ok(link.filter(|link| link.org.is_none()).map(|_| Operator::root(Via::Dashboard, address)))
 }
 
 pub async fn sign_out(app: &App, token: &PortalToken) -> AppResult<()> {
-    Ok(portal_links::delete(&app.db.share_of(token.owner()), &token.operator_hash(app)).await?)
+    Ok(portal_links::delete(&app.db.share_of(token.owner()), &token.root_key_hash(app)).await?)
 }

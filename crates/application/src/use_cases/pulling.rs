@@ -70,11 +70,12 @@ pub async fn pull(
     let store = app.db.share_of(caller.org);
     let deadline = Instant::now() + wait;
     let key = match caller.actor {
-        Actor::Key(key) => Some(key),
-        Actor::Operator => None,
+        Actor::OrgKey(key) => Some(key),
+        Actor::RootKey | Actor::OperatorKey(..) => None,
     };
     // Before the first check, so that nothing queued after it is missed.
     let watch = app.pulls.watch(Puller { org: caller.org, webhook, key });
+    let mut has_waited = false;
     loop {
         let state = watch.check(&store).await?.ok_or(ErrorCode::WebhookNotFound)?;
         if !state.is_pull {
@@ -87,6 +88,11 @@ pub async fn pull(
         }
         let mut check_in = state.due_in;
         if state.has_urgent || state.due_in == Some(Duration::ZERO) {
+            if let (true, Actor::OperatorKey(key, _)) = (has_waited, caller.actor) {
+                app.key_cache
+                    .operator_uncached(caller.org, key, caller.via, caller.address)
+                    .await?;
+            }
             if let Some(pulled) = lease(app, caller, &state, max).await? {
                 return Ok(pulled);
             }
@@ -99,6 +105,7 @@ pub async fn pull(
             () = watch.woken() => {}
             () = sleep(check_in.unwrap_or_default()), if check_in.is_some() => {}
         }
+        has_waited = true;
     }
 }
 

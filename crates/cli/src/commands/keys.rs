@@ -1,4 +1,4 @@
-//! `cablegram keys`: an org's API keys.
+//! `cablegram keys` and `operator-keys`.
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -9,7 +9,7 @@ use crate::output::{self, Output, Tabular, or_dash};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// List the org's keys
+    /// List the keys
     List,
     /// Create a key, and show it once
     Create(NewKey),
@@ -22,7 +22,7 @@ pub enum Command {
 #[derive(clap::Args, Serialize)]
 pub struct NewKey {
     name: String,
-    /// From webhooks:read, webhooks:write, events:publish, keys:manage, audit:read [default: the first two]
+    /// From webhooks:read, webhooks:write, events:publish, keys:manage, audit:read and, for an operator key, orgs:manage, catalog:manage [default for an org's key: the first two]
     #[arg(long, value_delimiter = ',', value_parser = input::trimmed)]
     #[serde(skip_serializing_if = "Vec::is_empty")]
     scopes: Vec<String>,
@@ -31,15 +31,21 @@ pub struct NewKey {
     expires_at: Option<i64>,
 }
 
-pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
+/// `route` is `api-keys` or `operator-keys`.
+pub async fn run(
+    command: Command,
+    route: &str,
+    client: &Client,
+    output: Output,
+) -> anyhow::Result<()> {
     match command {
-        Command::List => output.list::<Key>(&client.list_all(&["api-keys"]).await?, "No keys."),
-        Command::Create(key) => output.one::<Key>(&client.post(&["api-keys"], &key).await?),
+        Command::List => output.list::<Key>(&client.list_all(&[route]).await?, "No keys."),
+        Command::Create(key) => output.one::<Key>(&client.post(&[route], &key).await?),
         Command::Rotate { id } => {
-            output.one::<Key>(&client.post(&["api-keys", &id, "rotate"], &json!({})).await?)
+            output.one::<Key>(&client.post(&[route, &id, "rotate"], &json!({})).await?)
         }
         Command::Revoke { id } => {
-            client.delete(&["api-keys", &id]).await?;
+            client.delete(&[route, &id]).await?;
             output.done(&format!("Revoked {id}."), &json!({ "revoked": id }).to_string())
         }
     }

@@ -26,8 +26,8 @@ async fn an_org_is_updated_and_found() {
     assert_eq!((&*found.name, found.external_id.as_deref()), ("the name", Some("the id")));
     assert_eq!((found.api_ip_allowlist, found.suspended), (subnets.into(), true));
 
-    assert_eq!(orgs::resolve(&store, None, "the id").await.unwrap(), Some(org));
-    assert_eq!(orgs::resolve(&store, Some(org), "operator").await.unwrap(), Some(org));
+    assert_eq!(orgs::resolve(&store, "the id").await.unwrap(), Some(org));
+    assert_eq!(orgs::resolve(&store, &org.to_string()).await.unwrap(), Some(org));
     assert_eq!(orgs::list(&store, Some(org), 9).await.unwrap()[0].id, OrgId::OPERATOR);
     assert!(orgs::lock(&store.begin().await.unwrap(), org).await.unwrap());
     let versions = versions::read(&store, None).await.unwrap();
@@ -41,14 +41,14 @@ async fn a_key_and_its_portal_links_are_found_until_it_is_rotated_or_revoked() {
     let new = NewKey { name: "the name", scopes, expires_at: Some(year(2102)) };
     let fingerprint = |byte| Fingerprint { hash: [byte; 32], preview: format!("preview {byte}") };
     let id = keys::insert(&store, org, &new, &fingerprint(1)).await.unwrap().id;
-    let key = keys::find_by_hash(&store, &[1; 32]).await.unwrap().unwrap();
-    assert_eq!((key.id, key.org_id, key.expires_at), (id, org, new.expires_at));
+    let (found_org, key) = keys::find_by_hash(&store, &[1; 32]).await.unwrap().unwrap();
+    assert_eq!((key.id, found_org, key.expires_at), (id, org, new.expires_at));
     assert_eq!((&*key.name, &*key.preview, key.scopes), ("the name", "preview 1", scopes));
     assert_eq!(keys::list(&store, org, None, 9).await.unwrap().len(), 1);
 
     let link = PortalLink {
         org: Some(org),
-        key: Some(id),
+        issuer: portal_links::Issuer::OrgKey(id),
         read_only: true,
         format: Some("svix".into()),
         expires_at: year(2103),
@@ -58,7 +58,7 @@ async fn a_key_and_its_portal_links_are_found_until_it_is_rotated_or_revoked() {
     portal_links::delete(&store, b"first").await.unwrap();
     assert!(portal_links::find(&store, &[b"first"]).await.unwrap().is_none());
     let found = portal_links::find(&store, &[b"first", b"second"]).await.unwrap().unwrap();
-    assert_eq!((found.org, found.key), (Some(org), Some(id)));
+    assert_eq!((found.org, found.issuer), (Some(org), link.issuer));
     assert_eq!((found.read_only, found.expires_at), (true, year(2103)));
     assert_eq!(found.format, link.format);
 

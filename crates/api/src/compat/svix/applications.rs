@@ -6,11 +6,12 @@ use actix_web::http::StatusCode;
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::App;
-use cablegram_application::access::{Access, Caller, Operator, Principal};
+use cablegram_application::access::{Caller, Operator, Principal};
 use cablegram_application::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use cablegram_application::fairness::Owner;
 use cablegram_application::use_cases::orgs::{self, OrgChanges};
 use cablegram_core::id::OfOrg;
+use cablegram_core::operator_scope::OperatorScope::OrgsManage;
 use cablegram_store::keyset::Order;
 use cablegram_store::orgs::Org;
 use cablegram_web::{HttpResult, QueryString, path_text};
@@ -25,12 +26,12 @@ use crate::http::{Auth, JsonBody, Routes, endpoint, nullable};
 
 pub fn add_routes(routes: &mut Routes) {
     let errors = [ErrorCode::ExternalIdTaken, ErrorCode::OrgNotFound, ErrorCode::Overloaded];
-    routes.add(endpoint!(svix_create_application).allows(Access::Operator).fails_with(&errors));
-    routes.add(endpoint!(svix_list_applications).allows(Access::Operator));
-    routes.add(in_application(endpoint!(svix_get_application), &[]));
-    routes.add(in_application(endpoint!(svix_put_application), &errors));
-    routes.add(in_application(endpoint!(svix_patch_application), &errors));
-    routes.add(in_application(endpoint!(svix_delete_application), &[]));
+    routes.add(endpoint!(svix_create_application).for_operators(OrgsManage).fails_with(&errors));
+    routes.add(endpoint!(svix_list_applications).for_operators(OrgsManage));
+    routes.add(in_application(endpoint!(svix_get_application), OrgsManage, &[]));
+    routes.add(in_application(endpoint!(svix_put_application), OrgsManage, &errors));
+    routes.add(in_application(endpoint!(svix_patch_application), OrgsManage, &errors));
+    routes.add(in_application(endpoint!(svix_delete_application), OrgsManage, &[]));
 }
 
 /// `name` is required, except in a `PATCH`.

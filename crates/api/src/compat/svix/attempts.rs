@@ -7,6 +7,7 @@ use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use cablegram_application::use_cases::history::{self, Found};
 use cablegram_core::id::{AttemptId, EventId, OfAttempt, WebhookId};
+use cablegram_core::scope::Scope::{EventsPublish, WebhooksRead};
 use cablegram_store::history::listings::{AttemptConditions, ListedAttempt};
 use cablegram_store::keyset::{IdRange, Order};
 use cablegram_web::{HttpResult, QueryString, path_id};
@@ -22,13 +23,26 @@ use crate::http::{Auth, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::{AttemptNotFound, EventNotFound, WebhookNotFound};
-    routes.add(in_application(endpoint!(svix_list_endpoint_attempts), &[WebhookNotFound]));
+    routes.add(in_application(
+        endpoint!(svix_list_endpoint_attempts),
+        WebhooksRead,
+        &[WebhookNotFound],
+    ));
     routes.add(in_application(
         endpoint!(svix_list_message_attempts),
+        WebhooksRead,
         &[EventNotFound, WebhookNotFound],
     ));
-    routes.add(in_application(endpoint!(svix_get_attempt), &[EventNotFound, AttemptNotFound]));
-    routes.add(in_application(endpoint!(svix_expunge_attempt), &[EventNotFound, AttemptNotFound]));
+    routes.add(in_application(
+        endpoint!(svix_get_attempt),
+        WebhooksRead,
+        &[EventNotFound, AttemptNotFound],
+    ));
+    routes.add(in_application(
+        endpoint!(svix_expunge_attempt),
+        EventsPublish,
+        &[EventNotFound, AttemptNotFound],
+    ));
 }
 
 #[derive(Deserialize, IntoParams)]

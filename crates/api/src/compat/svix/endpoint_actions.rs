@@ -7,6 +7,7 @@ use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, ErrorCode};
 use cablegram_application::use_cases::{history, redelivery};
 use cablegram_core::id::RecoveryId;
+use cablegram_core::scope::Scope::{WebhooksRead, WebhooksWrite};
 use cablegram_store::keyset::{IdRange, Order};
 use cablegram_store::recoveries::Coverage;
 use cablegram_web::{HttpResult, QueryString};
@@ -20,10 +21,14 @@ use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::*;
-    routes.add(in_application(endpoint!(svix_recover), &[WebhookNotFound, WebhookDisabled]));
+    routes.add(in_application(
+        endpoint!(svix_recover),
+        WebhooksWrite,
+        &[WebhookNotFound, WebhookDisabled],
+    ));
     let errors = [WebhookNotFound, EventNotFound, EventExpunged, ValidationError];
-    routes.add(in_application(endpoint!(svix_resend), &errors));
-    routes.add(in_application(endpoint!(svix_get_stats), &[WebhookNotFound]));
+    routes.add(in_application(endpoint!(svix_resend), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_get_stats), WebhooksRead, &[WebhookNotFound]));
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -9,6 +9,7 @@ use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, ErrorCode};
 use cablegram_application::use_cases::webhooks::{self, HeaderEdit, Removal, WebhookChanges};
+use cablegram_core::scope::Scope::WebhooksWrite;
 use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -24,11 +25,11 @@ const MAX_GRACE_SECONDS: u32 = 7 * 24 * 60 * 60;
 
 pub fn add_routes(routes: &mut Routes) {
     let errors = [ErrorCode::WebhookNotFound];
-    routes.add(in_application(endpoint!(svix_get_secret), &errors));
-    routes.add(in_application(endpoint!(svix_rotate_secret), &errors));
-    routes.add(in_application(endpoint!(svix_get_headers), &errors));
-    routes.add(in_application(endpoint!(svix_put_headers), &errors));
-    routes.add(in_application(endpoint!(svix_patch_headers), &errors));
+    routes.add(in_application(endpoint!(svix_get_secret), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_rotate_secret), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_get_headers), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_put_headers), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_patch_headers), WebhooksWrite, &errors));
 }
 
 #[derive(Serialize, ToSchema)]

@@ -7,6 +7,7 @@ use cablegram_application::access::Caller;
 use cablegram_application::error::{AppResult, ErrorCode};
 use cablegram_application::use_cases::{formats, webhooks};
 use cablegram_core::id::OfWebhook;
+use cablegram_core::scope::Scope::{WebhooksRead, WebhooksWrite};
 use cablegram_store::keyset::Order;
 use cablegram_store::webhooks::Webhook;
 use cablegram_web::{HttpResult, QueryString};
@@ -19,12 +20,12 @@ use crate::http::{Auth, JsonBody, Routes, endpoint, streamed_json};
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::*;
     let errors = [WebhookNotFound, InvalidUrl, InvalidEventTypes, ExternalIdTaken, Overloaded];
-    routes.add(in_application(endpoint!(svix_create_endpoint), &errors));
-    routes.add(in_application(endpoint!(svix_list_endpoints), &[Overloaded]));
-    routes.add(in_application(endpoint!(svix_get_endpoint), &[WebhookNotFound]));
-    routes.add(in_application(endpoint!(svix_put_endpoint), &errors));
-    routes.add(in_application(endpoint!(svix_patch_endpoint), &errors));
-    routes.add(in_application(endpoint!(svix_delete_endpoint), &[WebhookNotFound]));
+    routes.add(in_application(endpoint!(svix_create_endpoint), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_list_endpoints), WebhooksRead, &[Overloaded]));
+    routes.add(in_application(endpoint!(svix_get_endpoint), WebhooksRead, &[WebhookNotFound]));
+    routes.add(in_application(endpoint!(svix_put_endpoint), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_patch_endpoint), WebhooksWrite, &errors));
+    routes.add(in_application(endpoint!(svix_delete_endpoint), WebhooksWrite, &[WebhookNotFound]));
 }
 
 async fn create(app: &App, caller: &Caller, given: EndpointIn) -> AppResult<Webhook> {

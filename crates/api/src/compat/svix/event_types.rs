@@ -9,6 +9,7 @@ use cablegram_application::access::{Access, Operator};
 use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::fairness::Owner;
 use cablegram_application::use_cases::catalog::{self, EventTypeChanges, Expected};
+use cablegram_core::operator_scope::OperatorScope::CatalogManage;
 use cablegram_store::catalog::{self as stored, Shown};
 use cablegram_store::keyset::Order;
 use cablegram_web::{HttpResult, QueryString, path_text};
@@ -23,15 +24,16 @@ use crate::http::{Auth, JsonBody, Routes, endpoint, nullable, raw_json};
 
 pub fn add_routes(routes: &mut Routes) {
     let errors = [ErrorCode::EventTypeNotFound, ErrorCode::EventTypeExists];
+    routes.add(endpoint!(svix_create_event_type).for_operators(CatalogManage).fails_with(&errors));
+    for route in [endpoint!(svix_list_event_types), endpoint!(svix_get_event_type)] {
+        routes.add(route.allows(Access::AnyOperatorKey).fails_with(&errors));
+    }
     for route in [
-        endpoint!(svix_create_event_type),
-        endpoint!(svix_list_event_types),
-        endpoint!(svix_get_event_type),
         endpoint!(svix_put_event_type),
         endpoint!(svix_patch_event_type),
         endpoint!(svix_delete_event_type),
     ] {
-        routes.add(route.allows(Access::Operator).fails_with(&errors));
+        routes.add(route.for_operators(CatalogManage).fails_with(&errors));
     }
 }
 

@@ -9,6 +9,7 @@ use cablegram_application::access::Caller;
 use cablegram_application::error::{AppResult, ErrorCode};
 use cablegram_application::use_cases::history::{self, Found, PayloadReader};
 use cablegram_core::id::{EventId, Kind, OfEvent};
+use cablegram_core::scope::Scope::{EventsPublish, WebhooksRead};
 use cablegram_store::history::events::Event;
 use cablegram_store::history::listings::{EventConditions, ListedEvent};
 use cablegram_store::keyset::{IdRange, Order};
@@ -28,9 +29,13 @@ const EXPUNGED: &str = r#"{"expired":true}"#;
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::{EventNotFound, Overloaded};
-    routes.add(in_application(endpoint!(svix_list_messages), &[Overloaded]));
-    routes.add(in_application(endpoint!(svix_get_message), &[EventNotFound, Overloaded]));
-    routes.add(in_application(endpoint!(svix_expunge_message), &[EventNotFound]));
+    routes.add(in_application(endpoint!(svix_list_messages), WebhooksRead, &[Overloaded]));
+    routes.add(in_application(
+        endpoint!(svix_get_message),
+        WebhooksRead,
+        &[EventNotFound, Overloaded],
+    ));
+    routes.add(in_application(endpoint!(svix_expunge_message), EventsPublish, &[EventNotFound]));
 }
 
 #[derive(Deserialize, IntoParams)]

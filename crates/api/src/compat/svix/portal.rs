@@ -7,6 +7,7 @@ use cablegram_application::access::Principal;
 use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::formats;
 use cablegram_application::use_cases::portal_links::{self, LinkOptions};
+use cablegram_core::scope::Scope::WebhooksRead;
 use cablegram_portal::Site;
 use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
@@ -19,7 +20,11 @@ use crate::http::{Auth, JsonBody, JsonObject, Routes, endpoint};
 const DEFAULT_EXPIRY_SECONDS: u32 = 7 * 24 * 60 * 60;
 
 pub fn add_routes(routes: &mut Routes) {
-    routes.add(in_application(endpoint!(svix_create_portal_link), &[ErrorCode::ExternalIdTaken]));
+    routes.add(in_application(
+        endpoint!(svix_create_portal_link),
+        WebhooksRead,
+        &[ErrorCode::ExternalIdTaken],
+    ));
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -8,6 +8,7 @@ use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::use_cases::publishing::{self, Submission};
 use cablegram_application::use_cases::{catalog, history, labels};
 use cablegram_core::event::NewEvent;
+use cablegram_core::scope::Scope::{EventsPublish, WebhooksRead};
 use cablegram_web::{BodyLimit, HttpResult, QueryString};
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -26,13 +27,13 @@ const PING_PAYLOAD: &str = r#"{"success": true}"#;
 
 pub fn add_busiest_route(routes: &mut Routes) {
     let errors = [ErrorCode::ExternalIdTaken, ErrorCode::InvalidEventTypes, ErrorCode::Overloaded];
-    let route = in_application(endpoint!(svix_create_message), &errors);
+    let route = in_application(endpoint!(svix_create_message), EventsPublish, &errors);
     routes.add(route.without_rate_limit().body_limit(BodyLimit::EVENT));
 }
 
 pub fn add_routes(routes: &mut Routes) {
     let errors = [ErrorCode::WebhookNotFound, ErrorCode::EventTypeNotFound, ErrorCode::Overloaded];
-    routes.add(in_application(endpoint!(svix_send_example), &errors));
+    routes.add(in_application(endpoint!(svix_send_example), EventsPublish, &errors));
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -133,7 +134,8 @@ async fn first_message(
     with_content: bool,
 ) -> AppResult<Option<Message>> {
     let Some(id) = publishing::event_with_key(app, caller, key).await? else { return Ok(None) };
-    let event = history::get_event_metadata(app, caller, id).await?;
+    let event = history::find_event(app, caller, id).await?;
+    let with_content = with_content && caller.scopes.contains(WebhooksRead);
     Messages::of_one(app, caller, event, with_content).await.map(Some)
 }
 

@@ -7,6 +7,7 @@ use cablegram_application::access::{Access, Caller};
 use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::fairness::Owner;
 use cablegram_application::use_cases::{history, idempotency, webhooks};
+use cablegram_core::operator_scope::OperatorScope;
 use cablegram_store::history::events::Event;
 use cablegram_store::webhooks::Webhook;
 use cablegram_web::path_text;
@@ -14,8 +15,12 @@ use cablegram_web::path_text;
 use crate::http::{Endpoint, EndpointBuilder, idempotency_key};
 
 /// A route under `/app/{app_id}`. Its handler may take `Auth<Caller>`, which is a 404 without the org.
-pub fn in_application(endpoint: EndpointBuilder, errors: &[ErrorCode]) -> Endpoint {
-    endpoint.allows(Access::OperatorForOrgInPath).fails_with(errors)
+pub fn in_application(
+    endpoint: EndpointBuilder,
+    scope: impl Into<OperatorScope>,
+    errors: &[ErrorCode],
+) -> Endpoint {
+    endpoint.allows(Access::OperatorForOrgInPath(scope.into())).fails_with(errors)
 }
 
 pub async fn endpoint_in_path(
@@ -26,8 +31,10 @@ pub async fn endpoint_in_path(
     find_endpoint(app, caller, &path_text(request, "endpoint_id")).await
 }
 
+/// Needs no scope beyond the route's own.
 pub async fn find_endpoint(app: &App, caller: &Caller, name: &str) -> AppResult<Webhook> {
-    webhooks::get(app, caller, webhooks::resolve(app, caller, name).await?).await
+    let id = webhooks::resolve(app, caller, name).await?;
+    webhooks::find_unarchived(&app.db.share_of(caller.org), caller, id).await
 }
 
 pub async fn message_in_path(
@@ -36,7 +43,7 @@ pub async fn message_in_path(
     request: &HttpRequest,
 ) -> AppResult<Event> {
     let id = history::resolve_event(app, caller, &path_text(request, "msg_id")).await?;
-    history::get_event_metadata(app, caller, id).await
+    history::find_event(app, caller, id).await
 }
 
 /// Runs `call`, unless the request repeats the `Idempotency-Key` of one that succeeded. Returns the

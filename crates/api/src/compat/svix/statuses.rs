@@ -10,6 +10,7 @@ use cablegram_application::error::{AppError, AppResult, ErrorCode, Location, Val
 use cablegram_application::use_cases::history::{self, Found};
 use cablegram_application::use_cases::webhooks;
 use cablegram_core::id::{DeliveryId, OfDelivery, OfWebhook};
+use cablegram_core::scope::Scope::WebhooksRead;
 use cablegram_core::status::DeliveryStatus;
 use cablegram_store::keyset::Order;
 use cablegram_web::{HttpResult, QueryString};
@@ -29,10 +30,14 @@ pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::{EventNotFound, Overloaded, WebhookNotFound};
     routes.add(in_application(
         endpoint!(svix_list_endpoint_messages),
+        WebhooksRead,
         &[WebhookNotFound, Overloaded],
     ));
-    routes
-        .add(in_application(endpoint!(svix_list_message_endpoints), &[EventNotFound, Overloaded]));
+    routes.add(in_application(
+        endpoint!(svix_list_message_endpoints),
+        WebhooksRead,
+        &[EventNotFound, Overloaded],
+    ));
 }
 
 /// The discriminant is Svix's number for it.

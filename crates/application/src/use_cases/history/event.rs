@@ -63,6 +63,11 @@ pub async fn get_event_details(app: &App, caller: &Caller, id: EventId) -> AppRe
 /// The event without its data or deliveries.
 pub async fn get_event_metadata(app: &App, caller: &Caller, id: EventId) -> AppResult<Event> {
     caller.require(Scope::WebhooksRead)?;
+    find_event(app, caller, id).await
+}
+
+/// Checks no scope: for callers that have checked their own.
+pub async fn find_event(app: &App, caller: &Caller, id: EventId) -> AppResult<Event> {
     let found = events::find_without_data(&app.db.share_of(caller.org), caller.org, id).await?;
     Ok(found.ok_or(ErrorCode::EventNotFound)?)
 }

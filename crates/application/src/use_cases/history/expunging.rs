@@ -27,7 +27,7 @@ pub async fn expunge_response(
     event: EventId,
     attempt: AttemptId,
 ) -> AppResult<()> {
-    caller.require(Scope::WebhooksWrite)?;
+    caller.require(Scope::EventsPublish)?;
     let tx = app.db.share_of(caller.org).begin().await?;
     if !expunging::response(&tx, caller.org, event, attempt).await? {
         return Err(ErrorCode::AttemptNotFound.into());

@@ -11,7 +11,7 @@ mod windows;
 
 pub use self::attempts::{AttemptPage, AttemptRecord, list_attempts};
 pub use self::event::{
-    EventDeliveries, EventDetails, get_event_details, get_event_metadata, resolve_event,
+    EventDeliveries, EventDetails, find_event, get_event_details, get_event_metadata, resolve_event,
 };
 pub use self::expunging::{expunge_event, expunge_response};
 pub use self::listings::{

@@ -13,9 +13,9 @@ pub(super) use self::changes::ValidChanges;
 pub use self::changes::{Uncataloged, WebhookChanges};
 pub use self::headers::{HeaderEdit, Removal};
 pub use self::list::{WebhookList, list, list_ids, list_of};
-pub(crate) use self::operations::find_unarchived;
 pub use self::operations::{
-    NewSecret, archive, create, get, get_including_archived, resolve, rotate_secret, update,
+    NewSecret, archive, create, find_unarchived, get, get_including_archived, resolve,
+    rotate_secret, update,
 };
 pub(super) use self::secrets::open_secret;
 pub use self::secrets::{

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use cablegram_core::headers::CustomHeaders;
 use cablegram_core::id::WebhookId;
+use cablegram_core::scope::Scope;
 use cablegram_core::signing::Secret;
 use cablegram_store::webhooks::{Config, Webhook};
 use serde_json::json;
 
-use crate::access::{Actor, Caller, Via};
+use crate::access::Caller;
 use crate::app::App;
-use crate::error::{AppError, AppResult, ErrorCode};
+use crate::error::{AppError, AppResult};
 use crate::use_cases::audit::{self, AuditAction};
 use crate::warning::Warning;
 
@@ -75,12 +76,9 @@ pub fn reveal_headers(app: &App, caller: &Caller, webhook: &Webhook) -> AppResul
     require_operator_key(caller).map(|()| open_headers(app, webhook.id, &webhook.config))
 }
 
-/// A portal link that the operator made for a customer does not count.
+/// Only a key that could replace them may read them.
 fn require_operator_key(caller: &Caller) -> AppResult<()> {
-    match (caller.actor, caller.via) {
-        (Actor::Operator, Via::Api) => Ok(()),
-        _ => Err(ErrorCode::OperatorRequired.into()),
-    }
+    caller.as_operator()?.require(Scope::WebhooksWrite)
 }
 
 /// `None` if it cannot be decrypted.

@@ -12,13 +12,21 @@ enum Access {
     Public,
     AnyKey,
     Scope(&'static str),
-    Operator,
+    AnyOperatorKey,
+    Operator(&'static str),
 }
 
-const READ: Access = Scope("webhooks:read");
-const WRITE: Access = Scope("webhooks:write");
-const PUBLISH: Access = Scope("events:publish");
-const MANAGE: Access = Scope("keys:manage");
+impl Access {
+    fn is_operator_only(self) -> bool {
+        matches!(self, AnyOperatorKey | Operator(_))
+    }
+}
+
+const READ: &str = "webhooks:read";
+const WRITE: &str = "webhooks:write";
+const PUBLISH: &str = "events:publish";
+const MANAGE: &str = "keys:manage";
+const ORGS: &str = "orgs:manage";
 
 const SPARE_FORMAT: &str = r#"{"headers":{"Sig":"{event_id} {timestamp} {standard_signature}"}}"#;
 
@@ -30,100 +38,104 @@ const ROUTES: &[(&str, Access, &str)] = &[
     ("GET /v1/whoami/ip", AnyKey, ""),
     ("GET /v1/utils/authtest", AnyKey, ""),
     ("GET /v1/event-types", AnyKey, ""),
-    ("PUT /v1/event-types/{name}", Operator, ""),
-    ("DELETE /v1/event-types/{name}", Operator, ""),
-    ("POST /v1/org", Operator, r#"{"name":"New"}"#),
-    ("GET /v1/org", Operator, ""),
-    ("GET /v1/org/{org_id}", MANAGE, ""),
-    ("POST /v1/org/{org_id}", MANAGE, r#"{"name":"Renamed"}"#),
-    ("DELETE /v1/org/{org_id}", Operator, ""),
-    ("POST /v1/api-keys", MANAGE, r#"{"name":"New","scopes":["keys:manage"]}"#),
-    ("GET /v1/api-keys", MANAGE, ""),
-    ("POST /v1/api-keys/{key_id}/rotate", MANAGE, ""),
-    ("DELETE /v1/api-keys/{key_id}", MANAGE, ""),
+    ("PUT /v1/event-types/{name}", Operator("catalog:manage"), ""),
+    ("DELETE /v1/event-types/{name}", Operator("catalog:manage"), ""),
+    ("POST /v1/org", Operator(ORGS), r#"{"name":"New"}"#),
+    ("GET /v1/org", Operator(ORGS), ""),
+    ("GET /v1/org/{org_id}", Scope(MANAGE), ""),
+    ("POST /v1/org/{org_id}", Scope(MANAGE), r#"{"name":"Renamed"}"#),
+    ("DELETE /v1/org/{org_id}", Operator(ORGS), ""),
+    ("POST /v1/api-keys", Scope(MANAGE), r#"{"name":"New","scopes":["keys:manage"]}"#),
+    ("GET /v1/api-keys", Scope(MANAGE), ""),
+    ("POST /v1/api-keys/{key_id}/rotate", Scope(MANAGE), ""),
+    ("DELETE /v1/api-keys/{key_id}", Scope(MANAGE), ""),
+    ("POST /v1/operator-keys", Operator(MANAGE), r#"{"name":"New","scopes":["keys:manage"]}"#),
+    ("GET /v1/operator-keys", Operator(MANAGE), ""),
+    ("POST /v1/operator-keys/{key_id}/rotate", Operator(MANAGE), ""),
+    ("DELETE /v1/operator-keys/{key_id}", Operator(MANAGE), ""),
     ("GET /v1/system_audit_log", Scope("audit:read"), ""),
-    ("POST /v1/events", PUBLISH, r#"{"event_type":"Vendor.Created","data":{}}"#),
-    ("POST /v1/events/batch", PUBLISH, r#"{"events":[{"event_type":"Vendor.Created","data":{}}]}"#),
-    ("GET /v1/events", READ, ""),
-    ("GET /v1/events/{event_id}", READ, ""),
-    ("POST /v1/webhooks", WRITE, r#"{"pull":true,"events":["*"],"secret":"sixteen letters!"}"#),
-    ("GET /v1/webhooks", READ, ""),
-    ("GET /v1/webhooks/{webhook_id}", READ, ""),
-    ("PATCH /v1/webhooks/{webhook_id}", WRITE, r#"{"description":"Changed"}"#),
-    ("DELETE /v1/webhooks/{webhook_id}", WRITE, ""),
-    ("GET /v1/webhooks/{webhook_id}/deliveries", READ, ""),
-    ("POST /v1/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", WRITE, ""),
-    ("POST /v1/webhooks/{webhook_id}/test", WRITE, ""),
-    ("POST /v1/webhooks/{webhook_id}/recover", WRITE, r#"{"since":1747400000}"#),
-    ("POST /v1/webhooks/{webhook_id}/rotate-secret", WRITE, ""),
-    ("POST /v1/webhooks/{webhook_id}/pull", WRITE, r#"{"wait":0}"#),
-    ("POST /v1/webhooks/{webhook_id}/ack", WRITE, r#"{"results":[]}"#),
-    ("POST /v1/portal-links", READ, ""),
-    ("GET /v1/webhook-events", READ, ""),
-    ("GET /v1/webhook-events/{event_id}", READ, ""),
-    ("GET /v1/webhook-events/{event_id}/deliveries", READ, ""),
-    ("GET /v1/deliveries", READ, ""),
-    ("GET /v1/deliveries/{delivery_id}", READ, ""),
-    ("POST /api/v2/webhooks", WRITE, r#"{"endpoint_url":"https://hooks.example.com/","event_types":["*"]}"#),
-    ("GET /api/v2/webhooks", READ, ""),
-    ("GET /api/v2/webhooks/{webhook_id}", READ, ""),
-    ("PUT /api/v2/webhooks/{webhook_id}", WRITE, r#"{"active":true,"rotate_secret":true}"#),
-    ("DELETE /api/v2/webhooks/{webhook_id}", WRITE, ""),
-    ("GET /api/v2/webhooks/{webhook_id}/deliveries", READ, ""),
-    ("POST /api/v2/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", WRITE, ""),
-    ("POST /api/v2/webhooks/{webhook_id}/test", WRITE, ""),
+    ("POST /v1/events", Scope(PUBLISH), r#"{"event_type":"Vendor.Created","data":{}}"#),
+    ("POST /v1/events/batch", Scope(PUBLISH), r#"{"events":[{"event_type":"Vendor.Created","data":{}}]}"#),
+    ("GET /v1/events", Scope(READ), ""),
+    ("GET /v1/events/{event_id}", Scope(READ), ""),
+    ("POST /v1/webhooks", Scope(WRITE), r#"{"pull":true,"events":["*"],"secret":"sixteen letters!"}"#),
+    ("GET /v1/webhooks", Scope(READ), ""),
+    ("GET /v1/webhooks/{webhook_id}", Scope(READ), ""),
+    ("PATCH /v1/webhooks/{webhook_id}", Scope(WRITE), r#"{"description":"Changed"}"#),
+    ("DELETE /v1/webhooks/{webhook_id}", Scope(WRITE), ""),
+    ("GET /v1/webhooks/{webhook_id}/deliveries", Scope(READ), ""),
+    ("POST /v1/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", Scope(WRITE), ""),
+    ("POST /v1/webhooks/{webhook_id}/test", Scope(WRITE), ""),
+    ("POST /v1/webhooks/{webhook_id}/recover", Scope(WRITE), r#"{"since":1747400000}"#),
+    ("POST /v1/webhooks/{webhook_id}/rotate-secret", Scope(WRITE), ""),
+    ("POST /v1/webhooks/{webhook_id}/pull", Scope(WRITE), r#"{"wait":0}"#),
+    ("POST /v1/webhooks/{webhook_id}/ack", Scope(WRITE), r#"{"results":[]}"#),
+    ("POST /v1/portal-links", Scope(READ), ""),
+    ("GET /v1/webhook-events", Scope(READ), ""),
+    ("GET /v1/webhook-events/{event_id}", Scope(READ), ""),
+    ("GET /v1/webhook-events/{event_id}/deliveries", Scope(READ), ""),
+    ("GET /v1/deliveries", Scope(READ), ""),
+    ("GET /v1/deliveries/{delivery_id}", Scope(READ), ""),
+    ("POST /api/v2/webhooks", Scope(WRITE), r#"{"endpoint_url":"https://hooks.example.com/","event_types":["*"]}"#),
+    ("GET /api/v2/webhooks", Scope(READ), ""),
+    ("GET /api/v2/webhooks/{webhook_id}", Scope(READ), ""),
+    ("PUT /api/v2/webhooks/{webhook_id}", Scope(WRITE), r#"{"active":true,"rotate_secret":true}"#),
+    ("DELETE /api/v2/webhooks/{webhook_id}", Scope(WRITE), ""),
+    ("GET /api/v2/webhooks/{webhook_id}/deliveries", Scope(READ), ""),
+    ("POST /api/v2/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", Scope(WRITE), ""),
+    ("POST /api/v2/webhooks/{webhook_id}/test", Scope(WRITE), ""),
     ("GET /v1/formats", AnyKey, ""),
     ("GET /v1/formats/{format}", AnyKey, ""),
-    ("PUT /v1/formats/{format}", Operator, SPARE_FORMAT),
-    ("DELETE /v1/formats/{format}", Operator, ""),
-    ("POST /v1/formats/{format}/make-default", Operator, ""),
-    ("POST /v1/imports", Operator, r#"{"org":{"external_id":"imported"}}"#),
+    ("PUT /v1/formats/{format}", Operator("catalog:manage"), SPARE_FORMAT),
+    ("DELETE /v1/formats/{format}", Operator("catalog:manage"), ""),
+    ("POST /v1/formats/{format}/make-default", Operator("catalog:manage"), ""),
+    ("POST /v1/imports", Operator(ORGS), r#"{"org":{"external_id":"imported"}}"#),
     ("GET /api/v1/health", Public, ""),
     ("GET /api/v1/health/ping", Public, ""),
-    ("POST /api/v1/app", Operator, r#"{"name":"New"}"#),
-    ("GET /api/v1/app", Operator, ""),
-    ("GET /api/v1/app/{app_id}", Operator, ""),
-    ("PUT /api/v1/app/{app_id}", Operator, r#"{"name":"New"}"#),
-    ("PATCH /api/v1/app/{app_id}", Operator, ""),
-    ("DELETE /api/v1/app/{app_id}", Operator, ""),
-    ("POST /api/v1/app/{app_id}/endpoint", Operator, r#"{"url":"https://hooks.example.com/"}"#),
-    ("GET /api/v1/app/{app_id}/endpoint", Operator, ""),
-    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, ""),
-    ("PUT /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, r#"{"url":"https://hooks.example.com/"}"#),
-    ("PATCH /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, ""),
-    ("DELETE /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator, ""),
-    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/secret", Operator, ""),
-    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/secret/rotate", Operator, ""),
-    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator, ""),
-    ("PUT /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator, r#"{"headers":{}}"#),
-    ("PATCH /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator, r#"{"headers":{}}"#),
-    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/recover", Operator, r#"{"since":"2026-01-01T00:00:00Z"}"#),
-    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/stats", Operator, ""),
-    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/send-example", Operator, r#"{"eventType":"svix.ping"}"#),
-    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/msg", Operator, ""),
-    ("POST /api/v1/app/{app_id}/msg", Operator, r#"{"eventType":"a","payload":{}}"#),
-    ("GET /api/v1/app/{app_id}/msg", Operator, ""),
-    ("GET /api/v1/app/{app_id}/msg/{msg_id}", Operator, ""),
-    ("DELETE /api/v1/app/{app_id}/msg/{msg_id}/content", Operator, ""),
-    ("GET /api/v1/app/{app_id}/msg/{msg_id}/endpoint", Operator, ""),
-    ("POST /api/v1/app/{app_id}/msg/{msg_id}/endpoint/{endpoint_id}/resend", Operator, ""),
-    ("GET /api/v1/app/{app_id}/attempt/endpoint/{endpoint_id}", Operator, ""),
-    ("GET /api/v1/app/{app_id}/attempt/msg/{msg_id}", Operator, ""),
-    ("GET /api/v1/app/{app_id}/msg/{msg_id}/attempt/{attempt_id}", Operator, ""),
-    ("DELETE /api/v1/app/{app_id}/msg/{msg_id}/attempt/{attempt_id}/content", Operator, ""),
-    ("POST /api/v1/auth/app-portal-access/{app_id}", Operator, ""),
-    ("POST /api/v1/event-type", Operator, r#"{"name":"Spare.Type"}"#),
-    ("GET /api/v1/event-type", Operator, ""),
-    ("GET /api/v1/event-type/{event_type_name}", Operator, ""),
-    ("PUT /api/v1/event-type/{event_type_name}", Operator, ""),
-    ("PATCH /api/v1/event-type/{event_type_name}", Operator, ""),
-    ("DELETE /api/v1/event-type/{event_type_name}", Operator, ""),
+    ("POST /api/v1/app", Operator(ORGS), r#"{"name":"New"}"#),
+    ("GET /api/v1/app", Operator(ORGS), ""),
+    ("GET /api/v1/app/{app_id}", Operator(ORGS), ""),
+    ("PUT /api/v1/app/{app_id}", Operator(ORGS), r#"{"name":"New"}"#),
+    ("PATCH /api/v1/app/{app_id}", Operator(ORGS), ""),
+    ("DELETE /api/v1/app/{app_id}", Operator(ORGS), ""),
+    ("POST /api/v1/app/{app_id}/endpoint", Operator(WRITE), r#"{"url":"https://hooks.example.com/"}"#),
+    ("GET /api/v1/app/{app_id}/endpoint", Operator(READ), ""),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator(READ), ""),
+    ("PUT /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator(WRITE), r#"{"url":"https://hooks.example.com/"}"#),
+    ("PATCH /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator(WRITE), ""),
+    ("DELETE /api/v1/app/{app_id}/endpoint/{endpoint_id}", Operator(WRITE), ""),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/secret", Operator(WRITE), ""),
+    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/secret/rotate", Operator(WRITE), ""),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator(WRITE), ""),
+    ("PUT /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator(WRITE), r#"{"headers":{}}"#),
+    ("PATCH /api/v1/app/{app_id}/endpoint/{endpoint_id}/headers", Operator(WRITE), r#"{"headers":{}}"#),
+    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/recover", Operator(WRITE), r#"{"since":"2026-01-01T00:00:00Z"}"#),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/stats", Operator(READ), ""),
+    ("POST /api/v1/app/{app_id}/endpoint/{endpoint_id}/send-example", Operator(PUBLISH), r#"{"eventType":"svix.ping"}"#),
+    ("GET /api/v1/app/{app_id}/endpoint/{endpoint_id}/msg", Operator(READ), ""),
+    ("POST /api/v1/app/{app_id}/msg", Operator(PUBLISH), r#"{"eventType":"a","payload":{}}"#),
+    ("GET /api/v1/app/{app_id}/msg", Operator(READ), ""),
+    ("GET /api/v1/app/{app_id}/msg/{msg_id}", Operator(READ), ""),
+    ("DELETE /api/v1/app/{app_id}/msg/{msg_id}/content", Operator(PUBLISH), ""),
+    ("GET /api/v1/app/{app_id}/msg/{msg_id}/endpoint", Operator(READ), ""),
+    ("POST /api/v1/app/{app_id}/msg/{msg_id}/endpoint/{endpoint_id}/resend", Operator(WRITE), ""),
+    ("GET /api/v1/app/{app_id}/attempt/endpoint/{endpoint_id}", Operator(READ), ""),
+    ("GET /api/v1/app/{app_id}/attempt/msg/{msg_id}", Operator(READ), ""),
+    ("GET /api/v1/app/{app_id}/msg/{msg_id}/attempt/{attempt_id}", Operator(READ), ""),
+    ("DELETE /api/v1/app/{app_id}/msg/{msg_id}/attempt/{attempt_id}/content", Operator(PUBLISH), ""),
+    ("POST /api/v1/auth/app-portal-access/{app_id}", Operator(READ), ""),
+    ("POST /api/v1/event-type", Operator("catalog:manage"), r#"{"name":"Spare.Type"}"#),
+    ("GET /api/v1/event-type", AnyOperatorKey, ""),
+    ("GET /api/v1/event-type/{event_type_name}", AnyOperatorKey, ""),
+    ("PUT /api/v1/event-type/{event_type_name}", Operator("catalog:manage"), ""),
+    ("PATCH /api/v1/event-type/{event_type_name}", Operator("catalog:manage"), ""),
+    ("DELETE /api/v1/event-type/{event_type_name}", Operator("catalog:manage"), ""),
 ];
 
 /// An org with something for each kind of id in a path.
 struct Tenant {
     org: Org,
-    ids: [(&'static str, String); 9],
+    ids: [(&'static str, String); 10],
 }
 
 impl Tenant {
@@ -132,6 +144,7 @@ impl Tenant {
         let webhook = org.webhook_with(json!({"pull": true})).await;
         let event = org.publish(json!({})).await;
         let key = json!({"name": "Spare", "scopes": ["keys:manage"]});
+        let operator_key = app.operator.post("/v1/operator-keys", key.clone()).await.expect(201);
         let key = org.post("/v1/api-keys", key).await.expect(201);
         let pulled = org.post(&webhook.path("/pull"), json!({})).await.expect(200);
         let result = json!({"receipt": pulled["data"][0]["receipt"], "response_status": 500});
@@ -143,6 +156,7 @@ impl Tenant {
             ("{msg_id}", event.clone()),
             ("{attempt_id}", text(&webhook.attempts().await[0]["id"]).to_owned()),
             ("{org_id}", org.id.clone()),
+            ("operator-keys/{key_id}", format!("operator-keys/{}", text(&operator_key["id"]))),
             ("{key_id}", text(&key["id"]).to_owned()),
             ("{webhook_id}", webhook.id),
             ("{delivery_id}", text(&org.delivery(&event).await["id"]).to_owned()),
@@ -221,6 +235,12 @@ async fn every_documented_route_rejects_unauthorized_keys() {
         let others: Vec<_> = SCOPES.into_iter().filter(|other| *other != scope).collect();
         lacking.push((Scope(scope), key_with(&owner.org, &others).await));
     }
+    let mut operators_lacking = Vec::new();
+    for scope in OPERATOR_SCOPES {
+        let others: Vec<_> = OPERATOR_SCOPES.into_iter().filter(|other| *other != scope).collect();
+        operators_lacking.push((scope, operator_key_with(&app, &others).await));
+    }
+    let unknown_operator = owner.org.with_key(&format!("opk_{}", "0".repeat(48)));
     let unknown = owner.org.with_key(&format!("ak_{}", "0".repeat(owner.org.key.len() - 3)));
     let other_with_org_header = other.org.with_header("cablegram-org", &owner.org.id);
     let owners_rows = async || {
@@ -234,10 +254,11 @@ async fn every_documented_route_rejects_unauthorized_keys() {
         let mut rejections = vec![
             (app.anonymous(), 401, "invalid_api_key"),
             (unknown.clone(), 401, "invalid_api_key"),
+            (unknown_operator.clone(), 401, "invalid_api_key"),
             (ip_restricted.client.clone(), 403, "ip_not_allowed"),
             (suspended.client.clone(), 403, "subscription_expired"),
         ];
-        if access == Operator {
+        if access.is_operator_only() {
             rejections.push((owner.org.client.clone(), 403, "operator_required"));
         } else {
             rejections.push((other_with_org_header.clone(), 404, "org_not_found"));
@@ -253,6 +274,14 @@ async fn every_documented_route_rejects_unauthorized_keys() {
         }
         let without_scope = lacking.iter().filter(|(lacked, _)| *lacked == access);
         rejections.extend(without_scope.map(|(_, key)| (key.clone(), 403, "insufficient_scope")));
+        // An operator key may also reach an org's settings by the scope for managing orgs.
+        if !(access == Scope(MANAGE) && route.contains(" /v1/org/")) {
+            let needs = |scope| access == Scope(scope) || access == Operator(scope);
+            for (_, key) in operators_lacking.iter().filter(|(lacked, _)| needs(lacked)) {
+                let for_owner = key.with_header("cablegram-org", &owner.org.id);
+                rejections.push((for_owner, 403, "insufficient_scope"));
+            }
+        }
         for (client, status, code) in rejections {
             assert_rejected(route, &owner.call(&client, route, body).await, status, code);
         }
@@ -266,15 +295,21 @@ async fn every_route_accepts_a_least_privilege_key() {
     let app = App::builder().dispatchers(0).set("ATTEMPT_TIMEOUT", "100ms").start().await;
 
     for &(route, access, body) in ROUTES {
-        let owner = Tenant::new(&app).await;
-        let client = match access {
-            Public => app.anonymous(),
-            AnyKey => key_with(&owner.org, &["events:publish"]).await,
-            Scope(scope) => key_with(&owner.org, &[scope]).await,
-            Operator => app.operator.clone(),
+        let scope = match access {
+            Scope(scope) | Operator(scope) => scope,
+            Public | AnyKey | AnyOperatorKey => PUBLISH,
         };
-        let response = owner.call(&client, route, body).await;
-        assert_eq!(response.status / 100, 2, "{route}: {}", response.text());
+        let accepts = async |owner: &Tenant, client: Client| {
+            let response = owner.call(&client, route, body).await;
+            assert_eq!(response.status / 100, 2, "{route}: {}", response.text());
+        };
+        if !access.is_operator_only() {
+            let owner = Tenant::new(&app).await;
+            let key = key_with(&owner.org, &[scope]).await;
+            accepts(&owner, if access == Public { app.anonymous() } else { key }).await;
+        }
+        let (owner, key) = (Tenant::new(&app).await, operator_key_with(&app, &[scope]).await);
+        accepts(&owner, key.with_header("cablegram-org", &owner.org.id)).await;
     }
 }
 
@@ -289,7 +324,7 @@ async fn every_route_returns_503_while_the_database_is_down() {
     // Keys are cached briefly, and two routes need nothing else.
     until("the outage", async || owner.org.get("/v1/utils/authtest").await.status == 503).await;
     for (route, access, body) in authenticated_routes() {
-        let client = if access == Operator { &app.operator } else { &owner.org.client };
+        let client = if access.is_operator_only() { &app.operator } else { &owner.org.client };
         let response = owner.call(client, route, body).await;
         assert_rejected(route, &response, 503, "database_unavailable");
         assert!(response.header("retry-after").is_some(), "{route}");

@@ -18,6 +18,7 @@ mod isolation;
 mod keys;
 mod labels;
 mod openapi;
+mod operator_keys;
 mod orgs;
 mod pem;
 mod publishing;

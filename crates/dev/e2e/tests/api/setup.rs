@@ -11,6 +11,16 @@ pub const UNRESOLVABLE_URL: &str = "https://hooks.example.com/cablegram";
 pub const SCOPES: [&str; 5] =
     ["webhooks:read", "webhooks:write", "events:publish", "keys:manage", "audit:read"];
 
+pub const OPERATOR_SCOPES: [&str; 7] = [
+    "webhooks:read",
+    "webhooks:write",
+    "events:publish",
+    "keys:manage",
+    "audit:read",
+    "orgs:manage",
+    "catalog:manage",
+];
+
 /// An app with no dispatcher.
 pub async fn start_api_only() -> App {
     App::builder().dispatchers(0).start().await
@@ -20,6 +30,11 @@ pub async fn start_api_only() -> App {
 pub async fn key_with(org: &Org, scopes: &[&str]) -> Client {
     let key = org.post("/v1/api-keys", json!({"name": "Test", "scopes": scopes})).await.expect(201);
     org.with_key(key["key"].as_str().unwrap())
+}
+
+pub async fn operator_key_with(app: &App, scopes: &[&str]) -> Client {
+    let key = app.operator.post("/v1/operator-keys", json!({"name": "Test", "scopes": scopes}));
+    app.operator.with_key(text(&key.await.expect(201)["key"]))
 }
 
 /// The body of a publish.
