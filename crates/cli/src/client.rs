@@ -167,9 +167,10 @@ impl Request<'_> {
             response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
         let hint = response.headers().get("x-error-hint").and_then(|value| value.to_str().ok());
         let hint = hint.map(|hint| format!(": {hint}")).unwrap_or_default();
+        let headers = response.headers().clone();
         let body = response.text().await.map_err(failed)?;
         if status.is_success() {
-            return Ok(ResponseBody(body));
+            return Ok(ResponseBody(body, headers));
         }
         let message = api_error::explain(status, &body, self.client.option) + &hint;
         Err(CliError::Api { status, message, retry_after: retry_after.map(Duration::from_secs) })
@@ -177,9 +178,20 @@ impl Request<'_> {
 }
 
 /// The body of a successful response, kept as text so that `--json` prints payloads untouched.
-pub struct ResponseBody(pub String);
+pub struct ResponseBody(pub String, HeaderMap);
+
+impl From<String> for ResponseBody {
+    fn from(text: String) -> Self {
+        Self(text, HeaderMap::new())
+    }
+}
 
 impl ResponseBody {
+    /// How many events of a publish were not repeats. Version 0.1.0 does not say.
+    pub fn new_events(&self) -> Option<usize> {
+        self.1.get("cablegram-new-events")?.to_str().ok()?.parse().ok()
+    }
+
     pub fn parse<T: DeserializeOwned>(&self) -> anyhow::Result<T> {
         serde_json::from_str(&self.0)
             .context("the answer is not Cablegram's; is --api or CABLEGRAM_URL right?")

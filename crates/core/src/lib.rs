@@ -28,6 +28,7 @@ pub mod format;
 pub mod guard;
 pub mod headers;
 pub mod id;
+pub mod json;
 pub mod labels;
 pub mod operator_scope;
 pub mod outage;

@@ -16,7 +16,7 @@ use crate::{
 
 /// The limit for one request. It is stored in one statement, which must finish well within its
 /// timeout.
-const MAX_DELIVERIES: usize = 100_000;
+pub const MAX_DELIVERIES: usize = 100_000;
 
 /// The receipt that is stored with an idempotency key, and returned again for a repeat.
 #[derive(Clone, Debug)]
@@ -110,19 +110,23 @@ impl<'a> Plan<'a> {
             })
             .collect();
         if receipts.is_err() {
-            self.deliveries.truncate(deliveries_before);
-            for key in self
-                .events
-                .drain(events_before..)
-                .filter_map(|event| event.new.idempotency_key.clone())
-            {
-                self.keys.remove(&(org_id, key));
-            }
+            self.truncate(events_before);
         }
         receipts
     }
 
-    fn add_event(
+    /// Takes back all but the first `count` events, with their deliveries and idempotency keys.
+    pub fn truncate(&mut self, count: usize) {
+        for event in self.events.drain(count.min(self.events.len())..) {
+            self.deliveries.truncate(self.deliveries.len().saturating_sub(event.delivery_count));
+            if let Some(key) = event.new.idempotency_key.clone() {
+                self.keys.remove(&(event.org_id, key));
+            }
+        }
+    }
+
+    /// Adds one event, or finds it to be a repeat. `index` is only passed on to a rejection.
+    pub fn add_event(
         &mut self,
         org_id: OrgId,
         routing: &'a Routing,

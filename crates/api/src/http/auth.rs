@@ -41,10 +41,7 @@ impl AuthContext {
     }
 
     pub fn org(&self) -> Option<OrgId> {
-        match self.principal {
-            Principal::Org(caller) => Some(caller.org),
-            Principal::Operator(_) => None,
-        }
+        self.principal.org()
     }
 }
 

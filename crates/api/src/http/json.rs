@@ -26,7 +26,7 @@ pub struct JsonBody {
 impl JsonBody {
     /// An empty body reads as `{}`.
     pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> AppResult<T> {
-        parse(&self.text)
+        parse_object(&self.text)
     }
 
     /// Runs `convert`, in the org's share of the CPU if the body is large. Then frees the text, but
@@ -79,7 +79,8 @@ fn into_text(bytes: Vec<u8>, charset: Option<&str>) -> AppResult<String> {
     }
 }
 
-fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> AppResult<T> {
+/// For a part of a body that is parsed by itself.
+pub fn parse_object<'a, T: Deserialize<'a>>(text: &'a str) -> AppResult<T> {
     let text = if text.trim_ascii().is_empty() { "{}" } else { text };
     serde_json::from_str(text).map(|JsonObject(value)| value).map_err(|error| {
         // Tracking the path is slow, so only a body that has failed is parsed again with it.
@@ -124,7 +125,7 @@ mod tests {
 
     #[test]
     fn raw_values_keep_their_bytes() {
-        let batch: Batch = parse(r#"{"items":[{"data":{"z":1, "a":1.10}}]}"#).unwrap();
+        let batch: Batch = parse_object(r#"{"items":[{"data":{"z":1, "a":1.10}}]}"#).unwrap();
         assert_eq!(batch.items.0[0].0.data.get(), r#"{"z":1, "a":1.10}"#);
     }
 
@@ -143,7 +144,7 @@ mod tests {
             ),
         ] {
             assert_eq!(
-                json!(parse::<Batch>(text).err().unwrap().invalid_field()),
+                json!(parse_object::<Batch>(text).err().unwrap().invalid_field()),
                 expected,
                 "{text}"
             );

@@ -17,7 +17,7 @@ pub use self::auth::{Auth, ORG_HEADER};
 pub use self::epoch::Epoch;
 pub use self::error_format::{ErrorFormat, NamedSchema, named_schema};
 pub use self::idempotency_key::idempotency_key;
-pub use self::json::JsonBody;
+pub use self::json::{JsonBody, parse_object};
 pub use self::json_stream::streamed_json;
 pub use self::json_types::{AtMost, JsonObject, nullable};
 pub use self::middleware::handle_request;

@@ -1,12 +1,14 @@
 //! `POST /v1/events` and `POST /v1/events/batch`.
 
+use std::time::Duration;
+
 use actix_web::web::Data;
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::App;
-use cablegram_application::access::Caller;
-use cablegram_application::error::{AppError, AppResult, ErrorCode, Location};
+use cablegram_application::access::{Access, Principal};
+use cablegram_application::error::{AppResult, ErrorCode, Location};
 use cablegram_application::use_cases::labels;
-use cablegram_application::use_cases::publishing::{self, Submission};
+use cablegram_application::use_cases::publishing::{self, BatchOptions, Published, Submission};
 use cablegram_core::event::{self, NewEvent};
 use cablegram_core::id::EventId;
 use cablegram_core::scope::Scope;
@@ -16,12 +18,14 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use crate::http::{
-    AtMost, Auth, Endpoint, EndpointBuilder, Epoch, JsonBody, JsonObject, Routes, endpoint,
-    idempotency_key,
+    AtMost, Auth, Endpoint, EndpointBuilder, Epoch, JsonBody, Routes, endpoint, idempotency_key,
+    parse_object,
 };
 use crate::openapi::schemas;
 
 const MAX_BATCH: usize = 1000;
+/// A header, so that a repeat's body can equal the first's.
+const NEW_EVENTS_HEADER: &str = "Cablegram-New-Events";
 
 pub fn add_routes(routes: &mut Routes) {
     routes.add(for_publishers(endpoint!(publish_event)).body_limit(BodyLimit::EVENT));
@@ -30,13 +34,17 @@ pub fn add_routes(routes: &mut Routes) {
 
 fn for_publishers(endpoint: EndpointBuilder) -> Endpoint {
     let errors = [
+        ErrorCode::OrgRequired,
         ErrorCode::InvalidEventTypes,
         ErrorCode::WebhookNotFound,
         ErrorCode::IdempotencyConflict,
         ErrorCode::ExternalIdTaken,
         ErrorCode::Overloaded,
     ];
-    endpoint.requires(Scope::EventsPublish).without_rate_limit().fails_with(&errors)
+    endpoint
+        .allows(Access::OrgOrOperator(Scope::EventsPublish))
+        .without_rate_limit()
+        .fails_with(&errors)
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -46,6 +54,9 @@ fn for_publishers(endpoint: EndpointBuilder) -> Endpoint {
     "data": {"invoice_id": "inv_1042", "amount": 250},
 })))]
 struct EventRequest<'a> {
+    /// The id or `external_id` of its org, in place of the `Cablegram-Org` header. An org's key may
+    /// name only its own.
+    org: Option<String>,
     /// A name from the catalog.
     #[schema(max_length = 255)]
     event_type: String,
@@ -86,7 +97,13 @@ struct EventRequest<'a> {
 struct Batch<'a> {
     #[serde(borrow)]
     #[schema(value_type = Vec<EventRequest>, max_items = 1000)]
-    events: AtMost<JsonObject<EventRequest<'a>>, MAX_BATCH>,
+    events: AtMost<&'a RawValue, MAX_BATCH>,
+    /// With `false`, an event that is refused is listed in `refused`, and the others are stored.
+    #[schema(default = true)]
+    atomic: Option<bool>,
+    /// For how many seconds the events' idempotency keys are kept.
+    #[schema(default = 86_400, minimum = 86_400, maximum = 2_592_000)]
+    idempotency_ttl: Option<u32>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -103,8 +120,22 @@ struct Receipt {
 
 #[derive(Serialize, ToSchema)]
 struct Receipts {
-    /// In the order of the events.
+    /// In the order of the events, leaving out those that were refused.
     data: Vec<Receipt>,
+    /// Present if `atomic` was `false`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    refused: Option<Vec<RefusedEvent>>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RefusedEvent {
+    /// Its place in `events`, from 0.
+    index: usize,
+    /// As in an error, or `validation_error`.
+    #[schema(example = "org_not_found")]
+    code: &'static str,
+    message: String,
 }
 
 impl From<event::Receipt> for Receipt {
@@ -132,7 +163,7 @@ impl EventRequest<'_> {
             idempotency_key: own_key.transpose()?.or(header_key),
             ..event
         };
-        Ok(Submission { event, labels })
+        Ok(Submission { event, labels, org: self.org.map(|org| org.trim().to_owned()) })
     }
 }
 
@@ -145,52 +176,84 @@ impl EventRequest<'_> {
         "Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
         description = "For 24 hours, a repeat with this key gets the first response and creates nothing.",
     )),
-    responses((status = 202, description = "The event will be delivered.", body = Receipt)),
+    responses((status = 202, description = "The event will be delivered.", body = Receipt,
+        headers(("Cablegram-New-Events" = u32, description = "How many of the events were not repeats.")))),
 )]
 async fn publish_event(
     app: Data<App>,
-    caller: Auth<Caller>,
+    principal: Auth<Principal>,
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let key = idempotency_key(&request);
     let parse = move |body: &JsonBody| body.parse::<EventRequest>()?.into_event(key?);
     let (event, _memory) = body.convert(&app.cpu, parse).await?;
-    let receipt = publishing::publish(&app, &caller, event).await?;
-    Ok(HttpResponse::Accepted().json(Receipt::from(receipt)))
+    let Published { receipt, is_new } = publishing::publish(&app, &principal, event).await?;
+    Ok(accepted(is_new.into(), Receipt::from(receipt)))
 }
 
 /// Publish a batch
 ///
-/// Commits all of the events or none. A batch holds at most 1,000 events and 16 MiB, and
-/// makes at most 100,000 deliveries.
+/// Commits all of the events or none, even across orgs, unless `atomic` is `false`. A batch holds at
+/// most 1,000 events and 16 MiB, and makes at most 100,000 deliveries.
 #[utoipa::path(
     post, path = "/v1/events/batch", tag = "Events", request_body = Batch,
     params((
         "Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
         description = "Gives each event that has no key of its own one made from this and its index.",
     )),
-    responses((status = 202, description = "Every event will be delivered.", body = Receipts)),
+    responses((status = 202, description = "Each event with a receipt will be delivered.", body = Receipts,
+        headers(("Cablegram-New-Events" = u32, description = "How many of the events were not repeats.")))),
 )]
 async fn publish_batch(
     app: Data<App>,
-    caller: Auth<Caller>,
+    principal: Auth<Principal>,
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let batch_key = idempotency_key(&request)?;
-    let (events, _memory) = body.convert(&app.cpu, |body| parse_batch(body, batch_key)).await?;
-    let receipts = publishing::publish_batch(&app, &caller, events).await?;
-    let data = receipts.into_iter().map(Receipt::from).collect();
-    Ok(HttpResponse::Accepted().json(Receipts { data }))
+    let ((events, options), _memory) =
+        body.convert(&app.cpu, |body| parse_batch(body, batch_key)).await?;
+    let mut receipts = Receipts { data: Vec::new(), refused: (!options.is_atomic).then(Vec::new) };
+    let mut new_count = 0;
+    let outcomes = publishing::publish_batch(&app, &principal, events, options).await?;
+    for (index, outcome) in outcomes.into_iter().enumerate() {
+        match outcome {
+            Ok(Published { receipt, is_new }) => {
+                receipts.data.push(receipt.into());
+                new_count += usize::from(is_new);
+            }
+            Err(error) => {
+                let (code, message) = (error.code().as_str(), error.to_string());
+                receipts.refused.get_or_insert_default().push(RefusedEvent {
+                    index,
+                    code,
+                    message,
+                });
+            }
+        }
+    }
+    Ok(accepted(new_count, receipts))
 }
 
-fn parse_batch(body: &JsonBody, batch_key: Option<String>) -> AppResult<Vec<Submission>> {
-    let into_event = |(index, JsonObject(event)): (usize, JsonObject<EventRequest>)| {
+fn accepted(new_count: usize, body: impl Serialize) -> HttpResponse {
+    HttpResponse::Accepted().insert_header((NEW_EVENTS_HEADER, new_count)).json(body)
+}
+
+fn parse_batch(
+    body: &JsonBody,
+    batch_key: Option<String>,
+) -> AppResult<(Vec<AppResult<Submission>>, BatchOptions)> {
+    let Batch { events: AtMost(events), atomic, idempotency_ttl } = body.parse()?;
+    let into_event = |(index, json): (usize, &RawValue)| {
         let key = batch_key.as_ref().map(|key| key_in_batch(key, index));
-        event.into_event(key).map_err(|error: AppError| error.in_list_item("events", index))
+        parse_object::<EventRequest>(json.get())?.into_event(key)
     };
-    body.parse::<Batch>()?.events.0.into_iter().enumerate().map(into_event).collect()
+    let options = BatchOptions {
+        is_atomic: atomic.unwrap_or(true),
+        key_lifetime: idempotency_ttl.map(|seconds| Duration::from_secs(seconds.into())),
+    };
+    Ok((events.into_iter().enumerate().map(into_event).collect(), options))
 }
 
 /// The first event takes the key itself, so that its reuse in another request is detected.

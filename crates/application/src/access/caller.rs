@@ -142,11 +142,15 @@ impl Principal {
         }
     }
 
-    pub fn owner(&self) -> Owner {
+    pub fn org(&self) -> Option<OrgId> {
         match self {
-            Self::Operator(_) => Owner::Operator,
-            Self::Org(caller) => Owner::Org(caller.org),
+            Self::Operator(_) => None,
+            Self::Org(caller) => Some(caller.org),
         }
+    }
+
+    pub fn owner(&self) -> Owner {
+        self.org().map_or(Owner::Operator, Owner::Org)
     }
 
     pub fn address(&self) -> Option<IpAddr> {

@@ -60,14 +60,20 @@ impl CatalogCache {
         Self { store, versions, current: Mutex::default(), load_lock: Default::default() }
     }
 
-    /// Runs `check` on the cached catalog. If it fails and the catalog has changed, runs it again on
-    /// the latest one, so that a type just added on another replica works at once.
-    pub async fn check(&self, check: impl AsyncFn(Arc<Catalog>) -> AppResult<()>) -> AppResult<()> {
+    /// Runs `check` on the cached catalog. If it finds faults and the catalog has changed, runs it again
+    /// on the latest one, so that a type just added on another replica works at once.
+    pub async fn find_faults<T>(
+        &self,
+        check: impl AsyncFn(Arc<Catalog>) -> AppResult<Vec<T>>,
+    ) -> AppResult<Vec<T>> {
         let recent = self.at_version(self.versions.recent().await?.catalog).await?;
         let recent_version = recent.version;
-        let Err(error) = check(recent).await else { return Ok(()) };
+        let faults = check(recent).await?;
+        if faults.is_empty() {
+            return Ok(faults);
+        }
         match self.versions.latest().await?.catalog {
-            version if version == recent_version => Err(error),
+            version if version == recent_version => Ok(faults),
             version => Box::pin(check(self.at_version(version).await?)).await,
         }
     }

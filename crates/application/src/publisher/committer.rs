@@ -3,16 +3,15 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use cablegram_core::id::OrgId;
-use cablegram_core::plan::Plan;
 use cablegram_platform::broker::JobSender;
 use cablegram_platform::metrics;
-use cablegram_store::{Result, Store, StoreError, publishing};
+use cablegram_store::publishing::{self, CommitOptions};
+use cablegram_store::{Result, Store, StoreError};
 
 use super::backlog::Commit;
-use super::external_ids::ExternalIds;
 use super::jobs::jobs_for;
-use super::request::{PublishError, PublishResult, Reply, Request};
+use super::planner::Planner;
+use super::request::{PublishResult, Reply, Request};
 use crate::waiting::PullWatcher;
 
 /// A round is repeated when another replica took one of its idempotency keys or external ids.
@@ -24,7 +23,7 @@ const SHARED_LOCK_TIMEOUT: Duration = Duration::from_millis(25);
 /// What one round did with a request.
 enum Outcome {
     Respond(Reply),
-    /// Another request of its org had a stale routing, so nothing was stored for the org.
+    /// Another request had a stale routing, so nothing was stored for this one's org.
     Retry,
 }
 
@@ -94,53 +93,49 @@ impl Committer {
         requests: &[Request],
         lock_timeout: Option<Duration>,
     ) -> Result<Vec<Outcome>> {
-        // In this order, a repeat whose first try commits in between is still seen to be one.
-        let mut external_ids = ExternalIds::load(&self.store, requests).await?;
-        let known_keys = publishing::known_keys(&self.store, &idempotency_keys(requests)).await?;
-        let mut plan = Plan::new(known_keys);
-        let results: Vec<_> =
-            requests.iter().map(|request| add(&mut plan, &mut external_ids, request)).collect();
+        let mut planner = Planner::load(&self.store, requests).await?;
+        let results: Vec<_> = requests.iter().map(|request| planner.add(request)).collect();
+        let plan = planner.plan;
+        let options = CommitOptions { lock_timeout, ..options_for(requests, &results) };
+        let stale_orgs = publishing::commit(&self.store, &plan, &options).await?;
+        let skipped_orgs = options.skipped_orgs(&stale_orgs);
 
-        let checked = requests.iter().filter(|request| request.checks_version);
-        let versions: HashSet<_> = checked.map(|it| (it.org, it.routing.routing.version)).collect();
-        let stale_orgs =
-            publishing::commit(&self.store, &plan, &Vec::from_iter(versions), lock_timeout).await?;
-        let stored = plan.events.iter().filter(|event| !stale_orgs.contains(&event.org_id));
+        let stored = plan.events.iter().filter(|event| !skipped_orgs.contains(&event.org_id));
         metrics::events_accepted(stored.count() as u64);
-        self.jobs.send(jobs_for(&plan, &stale_orgs));
+        self.jobs.send(jobs_for(&plan, &skipped_orgs));
         let pulled = plan.deliveries.iter().filter(|delivery| delivery.to.pull);
         self.pulls.announce(pulled.map(|delivery| delivery.to.webhook_id));
 
-        let outcome = |(request, result): (&Request, Result<_, _>)| match (
-            stale_orgs.contains(&request.org),
-            request.checks_version,
-        ) {
-            (false, _) => Outcome::Respond(Reply::Finished(result)),
-            (true, true) => Outcome::Respond(Reply::StaleRouting),
-            (true, false) => Outcome::Retry,
+        let outcome = |(request, result): (&Request, PublishResult)| {
+            let orgs = || request.routings.keys().copied();
+            let stale = Vec::from_iter(orgs().filter(|org| stale_orgs.contains(org)));
+            if request.checks_version && !stale.is_empty() {
+                Outcome::Respond(Reply::StaleRouting(stale))
+            } else if orgs().any(|org| skipped_orgs.contains(&org)) {
+                Outcome::Retry
+            } else {
+                Outcome::Respond(Reply::Finished(result))
+            }
         };
         Ok(requests.iter().zip(results).map(outcome).collect())
     }
 }
 
-fn add<'a>(
-    plan: &mut Plan<'a>,
-    external_ids: &mut ExternalIds,
-    request: &'a Request,
-) -> PublishResult {
-    let ids = external_ids.check(plan, request)?;
-    let events = request.admitted.events.iter().map(|submission| &submission.event);
-    let receipts =
-        plan.add_matched(request.org, &request.routing.routing, events, &request.fan_outs);
-    receipts.inspect(|_| external_ids.take(ids)).map_err(PublishError::Rejected)
-}
-
-fn idempotency_keys(requests: &[Request]) -> Vec<(OrgId, &str)> {
-    let keys = requests.iter().flat_map(|request| {
-        let events = request.admitted.events.iter();
-        events.filter_map(|it| Some((request.org, it.event.idempotency_key.as_deref()?)))
-    });
-    keys.collect()
+fn options_for(requests: &[Request], results: &[PublishResult]) -> CommitOptions {
+    let (mut options, mut versions) = (CommitOptions::default(), HashSet::new());
+    for (request, result) in requests.iter().zip(results) {
+        if request.checks_version {
+            versions.extend(request.routings.iter().map(|(org, loaded)| (*org, loaded.version())));
+        }
+        if request.routings.len() > 1 {
+            options.linked_orgs.extend(request.routings.keys());
+        }
+        let published = request.admitted.events.iter().zip(result.iter().flatten());
+        let lifetimes =
+            published.filter_map(|(event, it)| Some((it.receipt.event_id, event.key_lifetime?)));
+        options.key_lifetimes.extend(lifetimes);
+    }
+    CommitOptions { versions: Vec::from_iter(versions), ..options }
 }
 
 /// Returns the requests to retry.

@@ -1,6 +1,6 @@
 //! The broker jobs that tell the dispatchers about a commit's deliveries.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use cablegram_core::id::{OrgId, WebhookId};
 use cablegram_core::plan::Plan;
@@ -16,14 +16,14 @@ struct JobKey<'a> {
 }
 
 /// Jobs for the deliveries that were stored and are to be sent now. Nothing was stored for
-/// `stale_orgs`, the sweep finds scheduled events, and a pull webhook claims its own deliveries.
-pub fn jobs_for(plan: &Plan<'_>, stale_orgs: &[OrgId]) -> Vec<Job> {
+/// `skipped_orgs`, the sweep finds scheduled events, and a pull webhook claims its own deliveries.
+pub fn jobs_for(plan: &Plan<'_>, skipped_orgs: &HashSet<OrgId>) -> Vec<Job> {
     let mut delivery_ids = HashMap::<JobKey, Vec<_>>::new();
     for delivery in &plan.deliveries {
         let event = delivery.of.new;
         if delivery.to.pull
             || event.deliver_at.is_some()
-            || stale_orgs.contains(&delivery.of.org_id)
+            || skipped_orgs.contains(&delivery.of.org_id)
         {
             continue;
         }

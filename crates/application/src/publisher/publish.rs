@@ -1,15 +1,15 @@
 //! Takes one request from admission to its receipts.
 //!
-//! Fan-out uses a cached copy of the org's webhooks (its routing), with optimistic concurrency: the
+//! Fan-out uses a cached copy of each org's webhooks (its routing), with optimistic concurrency: the
 //! commit stores nothing if the routing has changed, and the request is then matched again.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use cablegram_core::fan_out::FanOut;
 use cablegram_core::filter::Budget;
 use cablegram_core::id::OrgId;
-use cablegram_core::plan::Rejection;
 use cablegram_platform::broker::JobSender;
 use cablegram_store::routing::OrgRouting;
 use tokio::sync::{mpsc, oneshot};
@@ -18,8 +18,8 @@ use tokio::time::Instant;
 use super::backlog::QUEUE_TIMEOUT;
 use super::committer::Committer;
 use super::queue;
-use super::request::{Admitted, PublishError, PublishResult, Reply, Request, Submission};
-use super::routings::Routings;
+use super::request::{Admitted, OrgEvent, PublishError, PublishResult, Refusal, Reply, Request};
+use super::routings::{LoadedRouting, OrgRoutings, Routings};
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::fairness::{Cpu, Database, MemoryBudget, Pacer};
 use crate::waiting::PullWatcher;
@@ -57,67 +57,76 @@ impl Publisher {
     }
 
     /// Stores all of `events` or none, and returns once they are on disk.
-    pub async fn publish(&self, org: OrgId, events: Arc<Vec<Submission>>) -> PublishResult {
-        let started_at = Instant::now();
-        let mut loaded = match self.routings.cached(org) {
-            Some(loaded) => loaded,
-            None => Box::pin(self.routings.latest(org)).await?,
-        };
-        let largest_fan_out = loaded.routing.routing.subscriptions.len() * size_of::<usize>();
-        let overhead = EVENT_OVERHEAD_BYTES + largest_fan_out;
-        let bytes = events.iter().map(|it| it.event.data.as_bytes().len() + overhead).sum();
+    pub async fn publish(&self, events: Arc<Vec<OrgEvent>>) -> PublishResult {
+        let (started_at, owner) = (Instant::now(), owner_of(&events));
+        let mut routings = self.routings_for(owner, &events).await?;
+        let bytes = events.iter().map(|event| memory_for(event, &routings)).sum();
         let admitted =
-            Arc::new(Admitted { events, _memory: self.memory.reserve(org, bytes).await? });
+            Arc::new(Admitted { events, _memory: self.memory.reserve(owner, bytes).await? });
 
         let (mut tries, mut is_contended) = (0, false);
         loop {
             tries += 1;
-            let version = loaded.version();
-            let (routing, checks_version) = (Arc::clone(&loaded.routing), tries <= CHECKED_TRIES);
-            let reply =
-                self.try_once(org, &admitted, routing, checks_version, is_contended).await?;
-            let rejection = match reply {
+            let checks_version = tries <= CHECKED_TRIES;
+            match self.try_once(owner, &admitted, &routings, checks_version, is_contended).await? {
                 Reply::Finished(Err(error))
-                    if loaded.read_at < started_at && may_be_stale(&error) =>
+                    if may_be_stale(&error)
+                        && routings.values().any(|it| it.read_at < started_at) =>
                 {
-                    Some(error)
+                    let (orgs, before) =
+                        (Vec::from_iter(routings.keys().copied()), versions(&routings));
+                    Box::pin(self.routings.load_latest(owner, &orgs, &mut routings)).await?;
+                    if versions(&routings) == before {
+                        return Err(error);
+                    }
                 }
                 Reply::Finished(result) => return result,
-                Reply::StaleRouting => None,
+                Reply::StaleRouting(orgs) => {
+                    Box::pin(self.routings.load_latest(owner, &orgs, &mut routings)).await?;
+                }
                 Reply::Contended => {
                     tries -= 1;
                     is_contended = true;
-                    continue;
                 }
-            };
-            loaded = Box::pin(self.routings.latest(org)).await?;
-            if let Some(error) = rejection.filter(|_| loaded.version() == version) {
-                return Err(error);
             }
         }
     }
 
+    /// Possibly stale.
+    async fn routings_for(&self, owner: OrgId, events: &[OrgEvent]) -> AppResult<OrgRoutings> {
+        let (mut routings, mut uncached) = (OrgRoutings::new(), Vec::new());
+        for org in BTreeSet::from_iter(events.iter().map(|event| event.org)) {
+            match self.routings.cached(org) {
+                Some(cached) => _ = routings.insert(org, cached),
+                None => uncached.push(org),
+            }
+        }
+        if !uncached.is_empty() {
+            Box::pin(self.routings.load_latest(owner, &uncached, &mut routings)).await?;
+        }
+        Ok(routings)
+    }
+
     async fn try_once(
         &self,
-        org: OrgId,
+        owner: OrgId,
         admitted: &Arc<Admitted>,
-        routing: Arc<OrgRouting>,
+        routings: &OrgRoutings,
         checks_version: bool,
         is_contended: bool,
     ) -> AppResult<Reply> {
-        let Some(fan_outs) = self.fan_out(org, admitted, &routing).await? else {
+        let Some(fan_outs) = self.fan_out(owner, admitted, routings).await? else {
             return Ok(Reply::Finished(Err(PublishError::TooMuchFiltering)));
         };
         let (reply, result) = oneshot::channel();
-        let (admitted, queued_at) = (Arc::clone(admitted), Instant::now());
         let request = Request {
-            org,
-            admitted,
-            routing,
+            owner,
+            admitted: Arc::clone(admitted),
+            routings: routings.clone(),
             fan_outs,
             checks_version,
             is_contended,
-            queued_at,
+            queued_at: Instant::now(),
             reply,
         };
         let stopped = || AppError::from(ErrorCode::Overloaded);
@@ -129,34 +138,49 @@ impl Publisher {
     /// it exceeds the limit.
     async fn fan_out(
         &self,
-        org: OrgId,
+        owner: OrgId,
         admitted: &Arc<Admitted>,
-        routing: &Arc<OrgRouting>,
+        routings: &OrgRoutings,
     ) -> AppResult<Option<Vec<FanOut>>> {
         let mut fan_outs = Vec::with_capacity(admitted.events.len());
-        if match_remaining(&mut fan_outs, &admitted.events, routing, Budget::BRIEF_STEPS) {
+        if match_remaining(&mut fan_outs, &admitted.events, routings, Budget::BRIEF_STEPS) {
             return Ok(Some(fan_outs));
         }
-        let (admitted, routing) = (Arc::clone(admitted), Arc::clone(routing));
+        let (admitted, routings) = (Arc::clone(admitted), routings.clone());
         let finish = move || {
-            match_remaining(&mut fan_outs, &admitted.events, &routing, Budget::MAX_STEPS)
+            match_remaining(&mut fan_outs, &admitted.events, &routings, Budget::MAX_STEPS)
                 .then_some(fan_outs)
         };
-        Box::pin(self.cpu.run(org, finish)).await
+        Box::pin(self.cpu.run(owner, finish)).await
     }
+}
+
+/// The org whose share the events use: their own, or the built-in one if they are of several.
+pub fn owner_of(events: &[OrgEvent]) -> OrgId {
+    let first = events.first().map(|event| event.org);
+    first.filter(|org| events.iter().all(|event| event.org == *org)).unwrap_or(OrgId::OPERATOR)
+}
+
+fn memory_for(OrgEvent { org, event, .. }: &OrgEvent, routings: &OrgRoutings) -> usize {
+    let webhooks = routings.get(org).map_or(0, |loaded| loaded.routing.routing.subscriptions.len());
+    event.data.as_bytes().len() + EVENT_OVERHEAD_BYTES + webhooks * size_of::<usize>()
+}
+
+fn versions(routings: &OrgRoutings) -> Vec<i64> {
+    routings.values().map(LoadedRouting::version).collect()
 }
 
 /// Returns whether `steps` were enough for all of `events`.
 fn match_remaining(
     fan_outs: &mut Vec<FanOut>,
-    events: &[Submission],
-    routing: &OrgRouting,
+    events: &[OrgEvent],
+    routings: &OrgRoutings,
     steps: u64,
 ) -> bool {
     let budget = Budget::new(steps);
     let remaining = events.iter().skip(fan_outs.len());
-    let OrgRouting { routing, channels } = routing;
-    fan_outs.extend(remaining.map_while(|Submission { event, labels }| {
+    fan_outs.extend(remaining.map_while(|OrgEvent { org, event, labels, .. }| {
+        let OrgRouting { routing, channels } = &*routings.get(org)?.routing;
         FanOut::of(event, routing, &budget)?.with_labels(labels.clone(), routing, channels, &budget)
     }));
     fan_outs.len() == events.len()
@@ -164,10 +188,9 @@ fn match_remaining(
 
 /// Whether a newer routing might accept the request.
 fn may_be_stale(error: &PublishError) -> bool {
-    use Rejection::{TooManyDeliveries, UnknownWebhook};
-    matches!(
-        error,
-        PublishError::TooMuchFiltering
-            | PublishError::Rejected(UnknownWebhook { .. } | TooManyDeliveries)
-    )
+    match error {
+        PublishError::Refused(all) => all.iter().any(|(_, why)| *why == Refusal::UnknownWebhook),
+        PublishError::TooManyDeliveries | PublishError::TooMuchFiltering => true,
+        PublishError::Other(_) => false,
+    }
 }

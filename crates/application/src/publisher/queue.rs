@@ -68,7 +68,7 @@ async fn run(
 }
 
 fn enqueue(backlog: &mut Backlog<Request>, pacer: &Pacer, request: Request) {
-    let Request { org, queued_at, is_contended, .. } = request;
+    let Request { owner: org, queued_at, is_contended, .. } = request;
     let cost = request.cost();
     pacer.note_publish(org);
     backlog.push(org, request, cost, queued_at);

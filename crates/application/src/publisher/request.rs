@@ -1,33 +1,43 @@
 //! A publish request while it waits for its commit, and its result.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use cablegram_core::event::{NewEvent, Receipt};
 use cablegram_core::fan_out::FanOut;
 use cablegram_core::id::OrgId;
 use cablegram_core::labels::Labels;
-use cablegram_core::plan::Rejection;
 use cablegram_platform::fairness::Permit;
 use cablegram_store::StoreError;
-use cablegram_store::routing::OrgRouting;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
+use super::routings::OrgRoutings;
 use crate::error::AppError;
 
 /// What a row costs PostgreSQL, in bytes of event data that take as long to store.
 const EVENT_COST: usize = 1024;
 const DELIVERY_COST: usize = 512;
 
-pub type PublishResult = Result<Vec<Receipt>, PublishError>;
+/// With a receipt for each event.
+pub type PublishResult = Result<Vec<Published>, PublishError>;
 
-/// An event as its publisher gave it.
-pub struct Submission {
-    pub event: NewEvent,
-    pub labels: Option<Arc<Labels>>,
+pub struct Published {
+    pub receipt: Receipt,
+    /// False for a repeat of an earlier event, under its idempotency key.
+    pub is_new: bool,
 }
 
-impl Submission {
+#[derive(Clone)]
+pub struct OrgEvent {
+    pub org: OrgId,
+    pub event: NewEvent,
+    pub labels: Option<Arc<Labels>>,
+    /// For how long its idempotency key is kept, if not for 24 hours.
+    pub key_lifetime: Option<Duration>,
+}
+
+impl OrgEvent {
     pub(super) fn external_id(&self) -> Option<&str> {
         self.labels.as_ref()?.external_id.as_deref()
     }
@@ -35,17 +45,18 @@ impl Submission {
 
 /// A request's events, which keep their memory reserved even after its client has left.
 pub struct Admitted {
-    pub events: Arc<Vec<Submission>>,
+    pub events: Arc<Vec<OrgEvent>>,
     pub _memory: Permit,
 }
 
 pub struct Request {
-    pub org: OrgId,
+    /// Whose turn it takes: its org's, or the built-in org's if it has several.
+    pub owner: OrgId,
     pub admitted: Arc<Admitted>,
-    pub routing: Arc<OrgRouting>,
+    pub routings: OrgRoutings,
     /// One for each event.
     pub fan_outs: Vec<FanOut>,
-    /// Whether the commit must fail if `routing` has changed.
+    /// Whether the commit must fail if one of `routings` has changed.
     pub checks_version: bool,
     /// A shared commit with it has waited for a lock, so it needs one of its org's own.
     pub is_contended: bool,
@@ -55,8 +66,8 @@ pub struct Request {
 
 pub enum Reply {
     Finished(PublishResult),
-    /// Nothing was stored, as the org's webhooks have changed.
-    StaleRouting,
+    /// Nothing was stored, as these orgs' webhooks have changed.
+    StaleRouting(Vec<OrgId>),
     /// Nothing was stored, as its shared commit had to wait for a lock.
     Contended,
 }
@@ -64,7 +75,7 @@ pub enum Reply {
 impl Request {
     /// The work of storing it, in bytes.
     pub fn cost(&self) -> usize {
-        let cost = |(Submission { event, .. }, fan_out): (&Submission, &FanOut)| {
+        let cost = |(OrgEvent { event, .. }, fan_out): (&OrgEvent, &FanOut)| {
             event.data.as_bytes().len() + EVENT_COST + fan_out.match_count() * DELIVERY_COST
         };
         self.admitted.events.iter().zip(&self.fan_outs).map(cost).sum()
@@ -80,12 +91,18 @@ impl Request {
     }
 }
 
+/// Why a commit cannot take an event.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Refusal {
+    IdempotencyConflict,
+    UnknownWebhook,
+    ExternalIdTaken,
+}
+
 pub enum PublishError {
-    Rejected(Rejection),
-    /// Another event of the org has the external id of the event at `index`.
-    ExternalIdTaken {
-        index: usize,
-    },
+    /// Each event that is at fault, by its position in the request.
+    Refused(Vec<(usize, Refusal)>),
+    TooManyDeliveries,
     /// Matching it exceeds [`cablegram_core::filter::Budget::MAX_STEPS`].
     TooMuchFiltering,
     Other(AppError),

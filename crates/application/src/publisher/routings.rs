@@ -1,5 +1,6 @@
 //! A cache of each org's webhooks, as fan-out needs them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,6 +15,10 @@ use crate::fairness::Database;
 const CAPACITY_BYTES: usize = 40 << 20;
 /// What the cache itself keeps for an org.
 const ENTRY_BYTES: usize = 512;
+const ORGS_PER_QUERY: usize = 250;
+
+/// For each org that a request publishes for.
+pub type OrgRoutings = BTreeMap<OrgId, LoadedRouting>;
 
 pub struct Routings {
     db: Database,
@@ -44,22 +49,45 @@ impl Routings {
         self.cache.get(&org)
     }
 
-    /// Includes every change committed before this call. Concurrent calls share a query.
-    pub async fn latest(&self, org: OrgId) -> Result<LoadedRouting> {
+    /// Puts routings into `loaded` that include every change committed before this call. Concurrent
+    /// calls of one `owner` share a query.
+    pub async fn load_latest(
+        &self,
+        owner: OrgId,
+        orgs: &[OrgId],
+        loaded: &mut OrgRoutings,
+    ) -> Result<()> {
         let called_at = Instant::now();
-        let turn = timeout(self.timeout, self.db.look_up_turn(org)).await;
-        let _turn = turn.map_err(|_| StoreError::NoTurn(self.timeout))?;
-        if let Some(loaded) = self.cached(org).filter(|loaded| loaded.read_at > called_at) {
-            return Ok(loaded);
+        for orgs in orgs.chunks(ORGS_PER_QUERY) {
+            let turn = timeout(self.timeout, self.db.look_up_turn(owner)).await;
+            let _turn = turn.map_err(|_| StoreError::NoTurn(self.timeout))?;
+            let mut outdated = Vec::new();
+            for &org in orgs {
+                match self.cached(org).filter(|cached| cached.read_at > called_at) {
+                    Some(cached) => _ = loaded.insert(org, cached),
+                    None => outdated.push(org),
+                }
+            }
+            if !outdated.is_empty() {
+                self.read(&outdated, loaded).await?;
+            }
         }
+        Ok(())
+    }
+
+    async fn read(&self, orgs: &[OrgId], loaded: &mut OrgRoutings) -> Result<()> {
         let read_at = Instant::now();
-        let Some(routing) = routing::load(self.db.unshared(), &[org]).await?.remove(&org) else {
-            self.cache.remove(&org);
-            return Err(StoreError::Unavailable("the org is being erased".into()));
-        };
-        let weight = ENTRY_BYTES + routing.size();
-        let loaded = LoadedRouting { routing: Arc::new(routing), read_at };
-        self.cache.insert(org.into(), org, loaded.clone(), weight);
-        Ok(loaded)
+        let mut routings = routing::load(self.db.unshared(), orgs).await?;
+        for &org in orgs {
+            let Some(routing) = routings.remove(&org) else {
+                self.cache.remove(&org);
+                return Err(StoreError::Unavailable("the org is being erased".into()));
+            };
+            let weight = ENTRY_BYTES + routing.size();
+            let routing = LoadedRouting { routing: Arc::new(routing), read_at };
+            self.cache.insert(org.into(), org, routing.clone(), weight);
+            loaded.insert(org, routing);
+        }
+        Ok(())
     }
 }

@@ -137,13 +137,9 @@ pub async fn list(
     page: &PageRequest,
 ) -> AppResult<Page<AuditEntry>> {
     principal.require(Scope::AuditRead)?;
-    let org = match principal {
-        Principal::Org(caller) => Some(caller.org),
-        Principal::Operator(_) => None,
-    };
     let entries = audit::list(
         &app.db.share_of(principal.owner()),
-        org,
+        principal.org(),
         page.position()?,
         page.rows_to_fetch(),
     )

@@ -106,7 +106,7 @@ Ctrl-C stops everything."
 async fn add_catalog(operator: &Client) -> anyhow::Result<()> {
     let mut missing: BTreeMap<String, &RawValue> = serde_json::from_str(CATALOG)?;
     for present in operator.list_all(&["event-types"]).await? {
-        missing.remove(&field(&ResponseBody(present.to_string()), "name")?);
+        missing.remove(&field(&present.to_string().into(), "name")?);
     }
     for (name, definition) in missing {
         operator.request(Method::PUT, &["event-types", &name]).json(&definition).send().await?;

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 /// The number `sign × 0.digits × 10^exponent`, in the one form that has no zero at either end of
 /// `digits`, so that `1`, `1.0` and `10e-1` are the same value.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Decimal {
+pub(crate) struct Decimal {
     sign: Sign,
     exponent: i64,
     digits: Box<str>,
@@ -24,7 +24,7 @@ impl Decimal {
     }
 
     /// `text` is a number in JSON's grammar.
-    pub(super) fn parse(text: &str) -> Self {
+    pub(crate) fn parse(text: &str) -> Self {
         let (sign, text) =
             text.strip_prefix('-').map_or((Sign::Positive, text), |text| (Sign::Negative, text));
         let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));

@@ -17,6 +17,7 @@ mod pattern;
 mod scalar;
 
 pub use budget::Budget;
+pub(crate) use decimal::Decimal;
 pub use document::Document;
 pub use error::{FilterError, MAX_BYTES, MAX_DEPTH, MAX_VALUES};
 use pattern::Pattern;

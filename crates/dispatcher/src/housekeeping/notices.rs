@@ -38,7 +38,7 @@ pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
             }
         }
     }
-    publishing::commit(&tx, &plan, &[], None).await?;
+    publishing::commit(&tx, &plan, &Default::default()).await?;
     tx.commit().await?;
 
     for delivery in &plan.deliveries {

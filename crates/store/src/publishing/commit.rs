@@ -1,9 +1,10 @@
 //! Passes a plan to `publish_events.sql`.
 
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use cablegram_core::{
-    id::{OrgId, WebhookId},
+    id::{EventId, OrgId, WebhookId},
     labels::Labels,
     plan::Plan,
 };
@@ -12,17 +13,32 @@ use crate::db::Db;
 use crate::error::Result;
 use crate::sql::{call, column, sparse_column};
 
-/// Stores a plan. `versions` holds the routing version that each org's fan-out was worked out from.
-/// Returns the orgs whose version has changed since: nothing is stored for those.
+#[derive(Default)]
+pub struct CommitOptions {
+    /// The routing version that each org's fan-out was worked out from.
+    pub versions: Vec<(OrgId, i64)>,
+    /// Orgs whose events are stored all together or not at all.
+    pub linked_orgs: Vec<OrgId>,
+    /// For the events whose idempotency keys are kept longer than 24 hours.
+    pub key_lifetimes: HashMap<EventId, Duration>,
+    pub lock_timeout: Option<Duration>,
+}
+
+impl CommitOptions {
+    /// The orgs for which a commit stored nothing, given those that it returned.
+    pub fn skipped_orgs(&self, stale_orgs: &[OrgId]) -> HashSet<OrgId> {
+        let breaks_link = stale_orgs.iter().any(|org| self.linked_orgs.contains(org));
+        stale_orgs.iter().chain(self.linked_orgs.iter().filter(|_| breaks_link)).copied().collect()
+    }
+}
+
+/// Stores a plan. Returns the orgs whose routing version has changed: nothing is stored for those,
+/// or for orgs that are linked to them.
 ///
 /// Fails with `Duplicate` if one of the plan's idempotency keys or external ids is already stored,
 /// and with `LockTimeout` if it waits longer than `lock_timeout` for a lock.
-pub async fn commit(
-    db: &impl Db,
-    plan: &Plan<'_>,
-    versions: &[(OrgId, i64)],
-    lock_timeout: Option<Duration>,
-) -> Result<Vec<OrgId>> {
+pub async fn commit(db: &impl Db, plan: &Plan<'_>, options: &CommitOptions) -> Result<Vec<OrgId>> {
+    let CommitOptions { versions, linked_orgs, key_lifetimes, lock_timeout } = options;
     let Plan { events, deliveries, .. } = plan;
     if events.is_empty() {
         return Ok(Vec::new());
@@ -34,6 +50,7 @@ pub async fn commit(
         lock_timeout_ms = lock_timeout.map(|timeout| timeout.as_millis() as i32),
         routing_org_ids = column(versions, |(org, _)| *org),
         routing_versions = column(versions, |(_, version)| *version),
+        linked_org_ids = linked_orgs,
         ordered_webhook_ids = ordered_webhooks(plan),
         // Events
         event_org_ids = column(events, |event| event.org_id),
@@ -69,6 +86,8 @@ pub async fn commit(
         key_event_ids = column(&keyed, |event| event.id),
         key_occurred_ats = column(&keyed, |event| event.occurred_at),
         key_delivery_counts = column(&keyed, |event| event.delivery_count as i32),
+        key_lifetimes_seconds =
+            sparse_column(&keyed, |event| Some(key_lifetimes.get(&event.id)?.as_secs() as i32)),
     );
     Ok(db.one(statement).await?.try_get("stale_org_ids")?)
 }

@@ -11,6 +11,8 @@ CREATE FUNCTION publish_events(
     -- One element for each org whose routing version must be checked.
     routing_org_ids          uuid[],
     routing_versions         bigint[],
+    -- If one of these has changed, nothing is stored for any: a batch across orgs is atomic.
+    linked_org_ids           uuid[],
     -- The ordered webhooks that get a delivery, sorted.
     ordered_webhook_ids      uuid[],
     -- One element for each event.
@@ -43,7 +45,9 @@ CREATE FUNCTION publish_events(
     key_fingerprints         bytea[],
     key_event_ids            uuid[],
     key_occurred_ats         timestamptz[],
-    key_delivery_counts      integer[]
+    key_delivery_counts      integer[],
+    -- Null for 24 hours. Nulls at the end may be left out.
+    key_lifetimes_seconds    integer[]
 ) RETURNS uuid[] LANGUAGE plpgsql
 -- Pins the plans to index look-ups: see sql/functions.rs.
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off
@@ -51,6 +55,7 @@ SET enable_mergejoin = off SET plan_cache_mode = force_generic_plan SET jit = of
 AS $$
 DECLARE
     stale_org_ids uuid[];
+    skipped_org_ids uuid[];
     ordered_webhook_id uuid;
 BEGIN
     -- An accepted event must be on disk, whatever the server's default.
@@ -68,17 +73,20 @@ BEGIN
           AS cached(org_id,          version)
         WHERE cached.version
               IS DISTINCT FROM (SELECT routing_version FROM orgs WHERE id = cached.org_id));
+    skipped_org_ids := stale_org_ids
+        || CASE WHEN stale_org_ids && linked_org_ids THEN linked_org_ids END;
 
     -- A key that another replica has just stored fails the whole call, and the caller tries again.
     IF cardinality(key_texts) > 0 THEN
         INSERT INTO idempotency_keys
-              (org_id, key, fingerprint, event_id, occurred_at, delivery_count)
-        SELECT org_id, key, fingerprint, event_id, occurred_at, delivery_count
+              (org_id, key, fingerprint, event_id, occurred_at, delivery_count, expires_at)
+        SELECT org_id, key, fingerprint, event_id, occurred_at, delivery_count,
+               now() + coalesce(lifetime_seconds, 86400) * interval '1 second' AS expires_at
         FROM unnest(key_org_ids, key_texts, key_fingerprints, key_event_ids, key_occurred_ats,
-                    key_delivery_counts)
+                    key_delivery_counts, key_lifetimes_seconds)
            AS given(org_id,      key,       fingerprint,      event_id,      occurred_at,
-                    delivery_count)
-        WHERE org_id <> ALL (stale_org_ids)
+                    delivery_count,      lifetime_seconds)
+        WHERE org_id <> ALL (skipped_org_ids)
         ORDER BY org_id, key;
     END IF;
 
@@ -89,7 +97,7 @@ BEGIN
         SELECT org_id, event_id, external_id
         FROM unnest(event_org_ids, event_ids, event_external_ids)
            AS given(org_id,        event_id,  external_id)
-        WHERE external_id IS NOT NULL AND org_id <> ALL (stale_org_ids)
+        WHERE external_id IS NOT NULL AND org_id <> ALL (skipped_org_ids)
         ORDER BY org_id, external_id;
     END IF;
 
@@ -107,14 +115,14 @@ BEGIN
                 target_webhook_id,        is_test,          event_type,
                 resource_type,        resource_id,        trace_parent,        data,
                 external_id,        channels)
-    WHERE org_id <> ALL (stale_org_ids);
+    WHERE org_id <> ALL (skipped_org_ids);
 
     INSERT INTO deliveries
           (org_id, id, webhook_id, event_id)
     SELECT org_id, id, webhook_id, event_id
     FROM unnest(delivery_org_ids, delivery_ids, delivery_webhook_ids, delivery_event_ids)
        AS given(org_id,           id,           webhook_id,           event_id)
-    WHERE org_id <> ALL (stale_org_ids);
+    WHERE org_id <> ALL (skipped_org_ids);
 
     -- An ordered webhook is sent its deliveries by due time. Each publish takes a later one than the
     -- last, and holds this row's lock until it commits, so due times follow commit order.
@@ -145,7 +153,7 @@ BEGIN
                 delivery_epochs, delivery_sizes, delivery_deliver_ats, delivery_test_flags)
        AS given(org_id,           delivery_id,  webhook_id,           event_id,
                 epoch,           size,           deliver_at,           is_test)
-    WHERE org_id <> ALL (stale_org_ids);
+    WHERE org_id <> ALL (skipped_org_ids);
 
     RETURN stale_org_ids;
 END $$;

@@ -84,7 +84,7 @@ impl Fixture {
         let routings = routing::load(&self.store, &[self.org]).await.unwrap();
         let mut plan = Plan::default();
         plan.add(self.org, &routings[&self.org].routing, events).unwrap();
-        publishing::commit(&self.store, &plan, &[], None).await.unwrap();
+        publishing::commit(&self.store, &plan, &Default::default()).await.unwrap();
         plan.deliveries.iter().map(|it| Published { event: it.of.id, delivery: it.id }).collect()
     }
 

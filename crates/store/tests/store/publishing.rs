@@ -37,7 +37,7 @@ async fn each_field_is_stored_in_its_own_column() {
             "org_id": org, "id": event, "target_webhook_id": webhook, "is_test": false,
             "occurred_at": "2001-01-01T00:00:00+00:00", "deliver_at": "2102-01-01T00:00:00+00:00",
             "event_type": "order.paid", "resource_type": "the type", "resource_id": "the id",
-            "external_id": null, "channels": null, "expunged": null,
+            "external_id": null, "channels": null, "expunged": null, "cancelled_at": null,
             "trace_parent": "the trace", "data": format!("\\x{}", hex::encode(r#"{"n":1}"#)),
         }])
     );
@@ -72,7 +72,7 @@ async fn arrays_of_different_lengths_stay_with_their_tables() {
     let mut plan = Plan::default();
     plan.add(OrgId::OPERATOR, &other_org[&OrgId::OPERATOR].routing, &unsent).unwrap();
     plan.add(f.org, &own_org[&f.org].routing, &sent).unwrap();
-    publishing::commit(&f.store, &plan, &[], None).await.unwrap();
+    publishing::commit(&f.store, &plan, &Default::default()).await.unwrap();
 
     let stored = "SELECT event_type, is_test, urgent, due_at <= now() AS due, key FROM events e
                   LEFT JOIN queue q ON (q.org_id, q.event_id) = (e.org_id, e.id)
@@ -96,7 +96,12 @@ async fn nothing_is_stored_for_stale_routing_or_a_key_that_is_taken() {
     let commit = async |version| {
         let mut plan = Plan::default();
         plan.add(f.org, routing, &events).unwrap();
-        publishing::commit(&f.store, &plan, &[(f.org, version)], None).await
+        publishing::commit(
+            &f.store,
+            &plan,
+            &publishing::CommitOptions { versions: vec![(f.org, version)], ..Default::default() },
+        )
+        .await
     };
 
     assert_eq!(commit(routing.version - 1).await.unwrap(), [f.org]);

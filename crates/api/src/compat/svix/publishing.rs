@@ -95,7 +95,7 @@ impl SvixMessageIn<'_> {
         let event = NewEvent { deliver_at: self.deliver_at.map(Into::into), ..event };
         let labels = labels::of_event(self.event_id.as_deref(), self.channels.unwrap_or_default())?;
         let echo = if with_content { payload.to_owned() } else { raw_json(NO_CONTENT)? };
-        Ok(Draft { submission: Submission { event, labels }, echo })
+        Ok(Draft { submission: Submission { event, labels, org: None }, echo })
     }
 }
 
@@ -183,7 +183,7 @@ async fn svix_send_example(
         None => example_of(&app, &operator, &event_type).await?,
     };
     let event = NewEvent::new(event_type, publishing::parse_payload("payload", &payload)?);
-    let submission = Submission { event: NewEvent { target, ..event }, labels: None };
+    let submission = Submission::new(NewEvent { target, ..event });
     let draft = Draft { submission, echo: raw_json(NO_CONTENT)? };
     Ok(Json(publish(&app, &caller, &request, draft, false).await?))
 }

@@ -246,10 +246,10 @@ async fn check_events(app: &App, events: &[String], uncataloged: Uncataloged) ->
         Uncataloged::Only(name) => *entry != name,
         Uncataloged::Any => !is_valid_name(entry) && !is_wildcard(entry),
     });
-    let checked = app.catalog.check(async |catalog| {
+    let faults = app.catalog.find_faults(async |catalog| {
         let unknown: Vec<_> =
             named.clone().filter(|name| !catalog.accepts_subscription(name)).collect();
-        if unknown.is_empty() { Ok(()) } else { Err(catalog.unsupported(&unknown)) }
+        Ok(Vec::from_iter((!unknown.is_empty()).then(|| catalog.unsupported(&unknown))))
     });
-    checked.await
+    faults.await?.pop().map_or(Ok(()), Err)
 }

@@ -22,6 +22,8 @@ pub struct Line<'a> {
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub struct Event<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    org: Option<&'a RawValue>,
     event_type: Cow<'a, str>,
     #[serde(borrow)]
     data: &'a RawValue,
@@ -101,6 +103,7 @@ fn read<'a>(line: &'a str, event_type: Option<&'a str>) -> Result<Event<'a>, Str
         return serde_json::from_str(line).map_err(|error| describe(&error));
     };
     Ok(Event {
+        org: None,
         event_type: event_type.into(),
         data: whole,
         idempotency_key: None,

@@ -8,14 +8,13 @@ use std::path::PathBuf;
 use anyhow::Context;
 use reqwest::Method;
 use serde::Serialize;
-use serde_json::json;
 use serde_json::value::RawValue;
 
 use super::events::Event;
 use crate::client::Client;
 use crate::error::CliError;
-use crate::input;
 use crate::output::Output;
+use crate::{input, terminal};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -95,14 +94,15 @@ pub async fn run(args: Args, client: &Client, output: Output) -> anyhow::Result<
     let lines =
         lines::parse(&text, args.event_type.as_deref(), &run).context("nothing was sent")?;
     let accepted = upload::publish(client, &lines).await?;
-    let message = format!(
-        "Events: {}. Deliveries: {}. Any that an earlier run sent are counted, but not sent again.",
-        accepted.events, accepted.deliveries
-    );
-    output.done(
-        &message,
-        &json!({ "events": accepted.events, "deliveries": accepted.deliveries }).to_string(),
-    )
+    let upload::Accepted { events, new, deliveries } = accepted;
+    let repeats = match new {
+        Some(new) => {
+            format!("New: {new}. Already sent, and not sent again: {}.", events.saturating_sub(new))
+        }
+        None => "Any that an earlier run sent are counted, but not sent again.".to_owned(),
+    };
+    let message = format!("Events: {events}. Deliveries: {deliveries}. {repeats}");
+    output.done(&message, &serde_json::to_string(&accepted)?)
 }
 
 async fn send_one(args: &Args, client: &Client, output: Output) -> anyhow::Result<()> {
@@ -117,5 +117,9 @@ async fn send_one(args: &Args, client: &Client, output: Output) -> anyhow::Resul
     if let Some(key) = &args.idempotency_key {
         request = request.header("idempotency-key", key);
     }
-    output.one::<Event>(&request.send().await?)
+    let response = request.send().await?;
+    if response.new_events() == Some(0) {
+        terminal::note("This idempotency key was used before, so nothing new was published.");
+    }
+    output.one::<Event>(&response)
 }

@@ -11,9 +11,11 @@ use crate::error::CliError;
 const MAX_BATCH_EVENTS: usize = 500;
 const MAX_BATCH_BYTES: usize = 4 << 20;
 
-#[derive(Default)]
+#[derive(Serialize)]
 pub struct Accepted {
     pub events: usize,
+    /// Those that no earlier run had sent. `None` if the API does not say.
+    pub new: Option<usize>,
     pub deliveries: u64,
 }
 
@@ -39,7 +41,7 @@ pub async fn publish(client: &Client, lines: &[Line<'_>]) -> anyhow::Result<Acce
             "{wide_bar} {human_pos}/{human_len} events, {eta} left {msg}",
         )?)
         .with_finish(ProgressFinish::AndClear);
-    let mut accepted = Accepted::default();
+    let mut accepted = Accepted { events: 0, new: Some(0), deliveries: 0 };
     let mut max_events = MAX_BATCH_EVENTS;
     while let Some(first) = lines.get(accepted.events) {
         let batch = next_batch(&lines[accepted.events..], max_events);
@@ -51,6 +53,7 @@ pub async fn publish(client: &Client, lines: &[Line<'_>]) -> anyhow::Result<Acce
                     .iter()
                     .map(|r| r.delivery_count)
                     .sum::<u64>();
+                accepted.new = accepted.new.zip(response.new_events()).map(|(sum, new)| sum + new);
                 accepted.events += batch.len();
                 progress.set_position(accepted.events as u64);
             }

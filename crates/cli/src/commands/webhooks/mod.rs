@@ -77,7 +77,7 @@ async fn create(client: &Client, mut webhook: NewWebhook) -> anyhow::Result<Resp
     let mut fields: BTreeMap<String, Box<RawValue>> =
         client.post(&["webhooks"], &webhook).await?.parse()?;
     fields.insert("secret".to_owned(), serde_json::value::to_raw_value(&webhook.options.secret)?);
-    Ok(ResponseBody(serde_json::to_string(&fields)?))
+    Ok(serde_json::to_string(&fields)?.into())
 }
 
 async fn update(

@@ -35,7 +35,7 @@ async fn a_repeat_gets_the_original_response_and_a_different_body_gets_409() {
     }
     let respaced = format!(r#"{{"event_type":"{EVENT_TYPE}","data":{{"n": 1}}}}"#);
     let respaced = org.request(Method::POST, "/v1/events").body(respaced);
-    respaced.header("idempotency-key", "k").await.expect_error(409, "idempotency_conflict");
+    assert_eq!(respaced.header("idempotency-key", "k").await.expect(202), first);
     let long = publish(&org, &"k".repeat(256), body.clone()).await.expect(422);
     assert_contains(text(&long["detail"][0]["msg"]), "255");
     assert_eq!(count_rows(&app, "events").await, 1);

@@ -4,6 +4,7 @@
 mod allowlist;
 mod assertions;
 mod audit;
+mod batches;
 mod bodies;
 mod catalog;
 mod controls;

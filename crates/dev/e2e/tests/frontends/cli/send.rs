@@ -125,3 +125,49 @@ async fn one_event_can_be_targeted_scheduled_and_repeated_safely() {
     assert!((7000..=7201).contains(&wait), "{wait}");
     assert_eq!(event_count(&app, &org).await, 2);
 }
+
+#[tokio::test]
+async fn a_rerun_says_how_many_events_were_new() {
+    let app = App::builder().dispatchers(0).start().await;
+    let org = app.org().await;
+    let shell = Shell::new(&app, &org.key);
+    let send = async |command, count| {
+        let file = app.env.file("events.jsonl", lines(count).join("\n"));
+        shell.with_file(command, &file).await.success()
+    };
+
+    assert!(send("send --file", 600).await.stdout.contains("New: 600."));
+    assert!(
+        send("send --file", 600)
+            .await
+            .stdout
+            .contains("New: 0. Already sent, and not sent again: 600.")
+    );
+    assert_eq!(
+        send("send --json --file", 603).await.json(),
+        json!({"events": 603, "new": 3, "deliveries": 0})
+    );
+
+    let once =
+        async || shell.run("send Vendor.Created {} --idempotency-key k").await.success().stderr;
+    assert_eq!(once().await, "");
+    assert!(once().await.contains("nothing new"));
+}
+
+#[tokio::test]
+async fn the_operator_sends_one_file_for_many_orgs() {
+    let app = App::builder().dispatchers(0).start().await;
+    let orgs = [app.org().await, app.org().await];
+    let lines = orgs
+        .each_ref()
+        .map(|org| json!({"org": org.id, "event_type": "Vendor.Created", "data": {}}).to_string());
+
+    Shell::operator(&app)
+        .with_file("send --file", &app.env.file("all.jsonl", lines.join("\n")))
+        .await
+        .success();
+
+    for org in &orgs {
+        assert_eq!(event_count(&app, org).await, 1);
+    }
+}
