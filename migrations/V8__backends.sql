@@ -29,11 +29,10 @@ CREATE TABLE payload_cursors (
 -- Events behind their org's cursor that still have their data, as a delivery was open.
 CREATE TABLE payloads_in_use (
     org_id   uuid NOT NULL,
-    event_id uuid NOT NULL,
     check_at timestamptz NOT NULL,
-    PRIMARY KEY (org_id, event_id)
+    event_id uuid NOT NULL,
+    PRIMARY KEY (org_id, check_at, event_id)
 );
-CREATE INDEX payloads_in_use_in_order ON payloads_in_use (check_at);
 
 ALTER TABLE portal_links ADD operator_key_id uuid REFERENCES operator_keys;
 

@@ -56,7 +56,7 @@ string_enums! {
         Exhausted,
         /// The SSRF guard refused the URL.
         Blocked,
-        /// The webhook was disabled or archived first.
+        /// The webhook was disabled or archived first, or the event cancelled or erased.
         Cancelled,
     }
 
@@ -65,7 +65,7 @@ string_enums! {
         Delivered,
         Timeout,
         Error,
-        /// Nothing was sent: the webhook was disabled or archived.
+        /// Nothing was sent: the delivery was cancelled.
         Skipped,
     }
 

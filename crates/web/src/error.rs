@@ -49,7 +49,7 @@ pub fn status_of(code: ErrorCode) -> StatusCode {
         RequestTimeout => StatusCode::REQUEST_TIMEOUT,
         ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled
         | DeliverySucceeded | NotAPullWebhook | BuiltInFormat | FormatInUse | EventTypeExists
-        | EventExpunged => StatusCode::CONFLICT,
+        | EventExpunged | EventCancelled => StatusCode::CONFLICT,
         PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         UnsupportedEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         ValidationError | InvalidEventTypes | WebhookLimitReached => {

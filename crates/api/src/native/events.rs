@@ -35,7 +35,10 @@ pub fn add_routes(routes: &mut Routes) {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct EventQuery {
+    /// A name, or a pattern such as `Invoice.*`, in which `*` stands for any text.
     event_type: Option<String>,
+    resource_type: Option<String>,
+    resource_id: Option<String>,
     /// Events with a delivery to this webhook.
     webhook_id: Option<String>,
     /// Events with a delivery in this status.
@@ -78,8 +81,11 @@ struct Event {
     #[schema(required)]
     external_id: Option<String>,
     channels: Vec<String>,
-    /// Its data has been replaced with `{}`, and it is no longer sent.
+    /// Its data has been erased and now reads `{}`, and it is no longer sent.
     expunged: bool,
+    /// Set if it was cancelled, and so is no longer sent.
+    #[schema(required)]
+    cancelled_at: Option<Epoch>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -122,6 +128,7 @@ impl From<events::Event> for Event {
             external_id: event.external_id,
             channels: event.channels,
             expunged: event.is_expunged,
+            cancelled_at: event.cancelled_at.map(Epoch),
         }
     }
 }
@@ -152,10 +159,21 @@ async fn search_events(
     caller: Auth<Caller>,
     query: QueryString,
 ) -> HttpResult<Json<List<Event>>> {
-    let EventQuery { event_type, webhook_id, status, since, until, limit, cursor } =
-        query.parse()?;
+    let EventQuery {
+        event_type,
+        resource_type,
+        resource_id,
+        webhook_id,
+        status,
+        since,
+        until,
+        limit,
+        cursor,
+    } = query.parse()?;
     let filter = EventFilter {
         event_type,
+        resource_type,
+        resource_id,
         webhook: match webhook_id {
             Some(name) => Some(webhooks::resolve(&app, &caller, &name).await?),
             None => None,

@@ -22,6 +22,7 @@ mod publishing;
 mod pulling;
 mod redelivery;
 mod webhooks;
+mod withdrawal;
 
 use crate::http::Routes;
 
@@ -29,6 +30,7 @@ pub use self::publishing::add_routes as add_publishing_routes;
 
 pub fn add_routes(routes: &mut Routes) {
     events::add_routes(routes);
+    withdrawal::add_routes(routes);
     webhooks::add_routes(routes);
     attempts::add_routes(routes);
     redelivery::add_routes(routes);

@@ -31,6 +31,7 @@ pub fn add_routes(routes: &mut Routes) {
         WebhookNotFound,
         DeliveryNotFound,
         ErrorCode::EventExpunged,
+        ErrorCode::EventCancelled,
     ]));
     routes.add(
         endpoint!(recover_webhook).requires(scope).fails_with(&[WebhookNotFound, WebhookDisabled]),

@@ -31,7 +31,8 @@ string_enums! {
     format::OnRotation: "Which secrets sign during the overlap after a rotation.",
     status::DeliveryStatus: "`queued`, `sending` and `retrying` are open. `failed` follows a failed \
         test or manual retry, or a 410; `exhausted`, the end of the schedule; `blocked`, a URL that \
-        the SSRF check rejects; `cancelled`, the disabling or archiving of the webhook.",
+        the SSRF check rejects; `cancelled`, the disabling or archiving of the webhook, or the \
+        cancelling or erasing of the event.",
     status::AttemptStatus: "`delivered` means any response, even an error status.",
     status::ErrorKind: "Why an attempt got no response.",
     status::DisabledReason: "`gone` follows a 410, and `failing` a long run of only failures.",

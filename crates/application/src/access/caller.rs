@@ -69,6 +69,11 @@ impl Caller {
         self.scopes.contains(scope).then_some(()).ok_or_else(|| lacks(scope.into()))
     }
 
+    /// A customer in the portal learns of a scheduled event only when its time has come.
+    pub fn sees_held_back_events(&self) -> bool {
+        self.via == Via::Api
+    }
+
     /// Fails for an org's key, and for a portal link, which is in a customer's hands.
     pub fn as_operator(&self) -> AppResult<Operator> {
         let Self { actor, via, address, .. } = *self;

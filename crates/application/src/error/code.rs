@@ -35,6 +35,7 @@ pub enum ErrorCode {
     FormatInUse,
     EventTypeExists,
     EventExpunged,
+    EventCancelled,
     PayloadTooLarge,
     UnsupportedEncoding,
     /// An invalid body, query or header.
@@ -82,7 +83,8 @@ impl ErrorCode {
             BuiltInFormat => "A built-in format cannot be changed or deleted.",
             FormatInUse => "The format is a default, or a webhook has it.",
             EventTypeExists => "An event type with this name already exists.",
-            EventExpunged => "The event's data has been expunged, so it cannot be sent.",
+            EventExpunged => "The event's data has been erased, so it cannot be sent.",
+            EventCancelled => "The event has been cancelled, so it cannot be sent.",
             NotImplemented => {
                 "Cablegram does not implement this route of Svix's. docs/migrating.md lists them."
             }

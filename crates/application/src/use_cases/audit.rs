@@ -26,6 +26,8 @@ pub enum AuditAction {
     DeliveryRetried,
     #[strum(serialize = "attempt.expunged")]
     AttemptExpunged,
+    #[strum(serialize = "event.cancelled")]
+    EventCancelled,
     #[strum(serialize = "event.expunged")]
     EventExpunged,
     #[strum(serialize = "event_type.deleted")]
@@ -82,7 +84,7 @@ impl AuditAction {
             DeliveryRetried => "delivery",
             EventTypeDeleted | EventTypeSaved => "event_type",
             AttemptExpunged => "attempt",
-            EventExpunged => "event",
+            EventCancelled | EventExpunged => "event",
             FormatDeleted | FormatMadeDefault | FormatSaved => "format",
             OperatorSignedIn => "operator",
             OperatorKeyCreated | OperatorKeyRevoked | OperatorKeyRotated => "operator_key",

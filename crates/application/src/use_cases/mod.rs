@@ -20,3 +20,4 @@ pub mod redelivery;
 pub mod send_and_wait;
 mod text;
 pub mod webhooks;
+pub mod withdrawal;

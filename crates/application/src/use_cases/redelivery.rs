@@ -13,7 +13,7 @@ use chrono::{DateTime, Utc};
 use serde_json::json;
 
 use super::audit::{self, AuditAction};
-use super::webhooks;
+use super::{history, webhooks};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
@@ -32,7 +32,7 @@ pub async fn retry(
     let webhook = webhooks::find_unarchived(&tx, caller, webhook).await?;
     let delivery = deliveries::find(&tx, caller.org, webhook.id, reference).await?;
     let delivery = delivery.ok_or(ErrorCode::DeliveryNotFound)?;
-    reject_expunged(&tx, caller, delivery.event_id).await?;
+    check_sendable(&tx, caller, delivery.event_id).await?;
     if !queue::request_retry(&tx, caller.org, delivery.id).await? {
         return Err(ErrorCode::DeliveryNotFound.into());
     }
@@ -49,14 +49,18 @@ pub async fn resend(
     caller.require(Scope::WebhooksWrite)?;
     let tx = app.db.share_of(caller.org).begin().await?;
     let webhook = webhooks::find_unarchived(&tx, caller, webhook).await?;
-    reject_expunged(&tx, caller, event).await?;
+    check_sendable(&tx, caller, event).await?;
     let delivery = queue::request_attempt(&tx, caller.org, event, webhook.id).await?;
     commit_and_announce(app, tx, caller, &webhook, delivery.ok_or(ErrorCode::EventNotFound)?).await
 }
 
-async fn reject_expunged(tx: &Transaction, caller: &Caller, event: EventId) -> AppResult<()> {
+async fn check_sendable(tx: &Transaction, caller: &Caller, event: EventId) -> AppResult<()> {
     match events::find_without_data(tx, caller.org, event).await? {
+        Some(event) if !history::is_visible(&event, caller) => {
+            Err(ErrorCode::DeliveryNotFound.into())
+        }
         Some(event) if event.is_expunged => Err(ErrorCode::EventExpunged.into()),
+        Some(event) if event.cancelled_at.is_some() => Err(ErrorCode::EventCancelled.into()),
         _ => Ok(()),
     }
 }

@@ -1,10 +1,12 @@
 //! `cablegram events`: what was published, and how far each delivery got.
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use serde_json::value::RawValue;
 
 use super::attempt::Attempt;
 use crate::client::Client;
+use crate::error::CliError;
 use crate::input;
 use crate::output::{self, Output, Tabular, or_dash};
 use crate::terminal;
@@ -21,13 +23,28 @@ pub enum Command {
     },
     /// Show an event with its data and deliveries
     Get { id: String },
+    /// End an event's open deliveries, so that it is never sent again
+    Cancel { id: String },
+    /// Remove an event's data and the responses to it, and keep the record
+    Erase {
+        id: String,
+        /// Confirm: this cannot be undone
+        #[arg(long)]
+        yes: bool,
+    },
 }
 
 #[derive(clap::Args, Serialize)]
 pub struct Filters {
-    /// Only events of this type
+    /// Only events of this type, or of those that match a pattern such as 'Invoice.*'
     #[arg(long = "type", value_name = "TYPE")]
     event_type: Option<String>,
+    /// Only events about a resource of this type
+    #[arg(long, value_name = "TYPE")]
+    resource_type: Option<String>,
+    /// Only events about the resource with this id
+    #[arg(long, value_name = "ID")]
+    resource_id: Option<String>,
     /// Only events with a delivery to this webhook
     #[arg(long = "webhook", value_name = "ID")]
     webhook_id: Option<String>,
@@ -55,7 +72,29 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
             }
             Ok(())
         }
+        Command::Cancel { id } => {
+            let response = client.post(&["events", &id, "cancel"], &json!({})).await?;
+            let Cancellation { cancelled_count, in_flight_count } = response.parse()?;
+            let message = format!(
+                "Cancelled {id}. Deliveries ended: {cancelled_count}. Already in flight: {in_flight_count}."
+            );
+            output.done(&message, &response.0)
+        }
+        Command::Erase { id, yes: false } => {
+            Err(CliError::BadInput(format!("this erases the data of {id} for good; add --yes"))
+                .into())
+        }
+        Command::Erase { id, yes: true } => {
+            client.delete(&["events", &id, "data"]).await?;
+            output.done(&format!("Erased the data of {id}."), &json!({ "erased": id }).to_string())
+        }
     }
+}
+
+#[derive(Deserialize)]
+struct Cancellation {
+    cancelled_count: u64,
+    in_flight_count: u64,
 }
 
 #[derive(Deserialize)]
@@ -65,6 +104,10 @@ pub struct Event {
     occurred_at: i64,
     delivery_count: Option<u64>,
     data: Option<Box<RawValue>>,
+    resource_type: Option<String>,
+    resource_id: Option<String>,
+    cancelled_at: Option<i64>,
+    expunged: Option<bool>,
 }
 
 impl Tabular for Event {
@@ -77,9 +120,13 @@ impl Tabular for Event {
     }
 
     fn details(&self) -> Vec<(&'static str, Option<String>)> {
+        let data = self.data.as_ref().map(ToString::to_string);
         vec![
+            ("Resource type", self.resource_type.clone()),
+            ("Resource id", self.resource_id.clone()),
+            ("Cancelled", self.cancelled_at.map(output::time)),
             ("Deliveries", self.delivery_count.map(|count| count.to_string())),
-            ("Data", self.data.as_ref().map(ToString::to_string)),
+            ("Data", if self.expunged == Some(true) { Some("(erased)".into()) } else { data }),
         ]
     }
 }

@@ -1,9 +1,10 @@
-//! Deletes old history, expired rows and erased orgs, in small transactions.
+//! Deletes old history, old payloads, expired rows and erased orgs, in small transactions.
 
 use std::time::Duration;
 
+use cablegram_core::id::OrgId;
 use cablegram_store::{
-    Result,
+    Result, Store,
     retention::{self, Reason},
 };
 use chrono::{DateTime, TimeDelta, Utc};
@@ -13,12 +14,29 @@ use super::repeat::{Next, Schedule};
 use super::turn::{TIME_PER_STEP, Turn};
 use crate::context::Context;
 
+/// An old event that is still being delivered is looked at again within this time.
+const MAX_RECHECK: Duration = Duration::from_hours(1);
+
 /// Goes round all orgs, a page at a time, and queues those that have history past `RETENTION`.
 pub async fn find_old_events(context: &Context, schedule: &Schedule<'_>) -> Result<Next> {
-    let Context { store, settings, .. } = context;
+    let (store, cutoff) = (&context.store, ago(context.settings.retention));
+    search_orgs(store, schedule, |after| retention::find_old_events(store, after, cutoff)).await
+}
+
+/// Likewise for `PAYLOAD_RETENTION`.
+pub async fn find_old_payloads(context: &Context, schedule: &Schedule<'_>) -> Result<Next> {
+    let Some(age) = context.settings.payload_retention else { return Ok(Next::Idle) };
+    let store = &context.store;
+    search_orgs(store, schedule, |after| retention::find_old_payloads(store, after, ago(age))).await
+}
+
+async fn search_orgs<Search: Future<Output = Result<Option<OrgId>>>>(
+    store: &Store,
+    schedule: &Schedule<'_>,
+    search_past: impl FnOnce(Option<OrgId>) -> Search,
+) -> Result<Next> {
     let Some(mut turn) = Turn::take(store, schedule).await? else { return Ok(Next::Idle) };
-    let found = retention::find_old_events(store, turn.state, ago(settings.retention)).await;
-    let result = found.map(|cursor| {
+    let result = search_past(turn.state).await.map(|cursor| {
         turn.state = cursor;
         if cursor.is_some() { Next::Blocked } else { Next::Idle }
     });
@@ -31,7 +49,8 @@ pub async fn serve_orgs(
     schedule: &Schedule<'_>,
     reason: Reason,
 ) -> Result<Next> {
-    if !retention::any_waiting(&context.store, reason).await? {
+    let is_off = matches!(reason, Reason::Payloads) && context.settings.payload_retention.is_none();
+    if is_off || !retention::any_waiting(&context.store, reason).await? {
         return Ok(Next::Idle);
     }
     let Some(turn) = Turn::<()>::take(&context.store, schedule).await? else {
@@ -51,6 +70,11 @@ async fn delete_batches(context: &Context, reason: Reason) -> Result<Next> {
         deleted_any |= match reason {
             Reason::Retention => {
                 retention::delete_old_events(&tx, &turn, ago(context.settings.retention)).await?
+            }
+            Reason::Payloads => {
+                let age = context.settings.payload_retention.unwrap_or(Duration::MAX);
+                retention::erase_old_payloads(&tx, &turn, ago(age), (age / 10).min(MAX_RECHECK))
+                    .await?
             }
             Reason::Erasure => retention::erase_batch(&tx, &turn).await?,
         };

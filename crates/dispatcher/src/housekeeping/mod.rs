@@ -33,6 +33,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
     let expiry_interval = settings
         .audit_retention
         .map_or(search_interval, |age| interval_for(age).min(search_interval));
+    let payload_interval = settings.payload_retention.map_or(search_interval, interval_for);
     let vacuum = Vacuum::default();
     let walks_queue = Pace::WalksQueue(&vacuum.is_bloated);
 
@@ -45,6 +46,8 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
     let recoveries = Schedule::new("recoveries", SECOND, walks_queue);
     let search = Schedule::new("retention_search", search_interval, Pace::Yielding);
     let retention = Schedule::new("retention", SECOND, walks_queue);
+    let payload_search = Schedule::new("payload_search", payload_interval, Pace::Yielding);
+    let payloads = Schedule::new("payload_retention", SECOND, walks_queue);
     let erasing = Schedule::new("erasing", SECOND * 2, walks_queue);
     let expiry = Schedule::new("expiry", expiry_interval, Pace::Yielding);
     let format_changes = Schedule::new("format_changes", SECOND * 5, Pace::Yielding);
@@ -59,6 +62,8 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
         recoveries.repeat(|| recover::step(context, events)),
         search.repeat(|| delete::find_old_events(context, &search)),
         retention.repeat(|| delete::serve_orgs(context, &retention, Reason::Retention)),
+        payload_search.repeat(|| delete::find_old_payloads(context, &payload_search)),
+        payloads.repeat(|| delete::serve_orgs(context, &payloads, Reason::Payloads)),
         erasing.repeat(|| delete::serve_orgs(context, &erasing, Reason::Erasure)),
         expiry.repeat(|| delete::delete_expired(context, &expiry)),
         format_changes.repeat(|| formats::step(store)),

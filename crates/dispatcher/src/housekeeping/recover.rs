@@ -82,7 +82,7 @@ async fn missed_delivery(
     channels: &[String],
     event: &Candidate,
 ) -> Result<Option<DeliveryId>> {
-    if event.is_test || event.is_expunged {
+    if event.is_test || event.is_withdrawn {
         return Ok(None);
     }
     Ok(match (event.delivery, recovery.coverage) {

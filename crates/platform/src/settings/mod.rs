@@ -86,6 +86,9 @@ pub struct Settings {
     pub disable_after: Duration,
     /// The age at which finished history is deleted.
     pub retention: Duration,
+    /// The age at which a finished event's data, and the responses to it, are erased. By default they
+    /// last as long as the event.
+    pub payload_retention: Option<Duration>,
     /// The age at which audit entries are deleted. By default they are kept.
     pub audit_retention: Option<Duration>,
     /// The name in request headers and on the portal.
@@ -166,6 +169,7 @@ impl Settings {
             sweep_interval: source.with_default("SWEEP_INTERVAL", "500ms", nonzero_duration)?,
             disable_after: source.with_default("DISABLE_AFTER", "5d", nonzero_duration)?,
             retention: source.with_default("RETENTION", "90d", nonzero_duration)?,
+            payload_retention: source.optional("PAYLOAD_RETENTION", nonzero_duration)?,
             audit_retention: source.optional("AUDIT_RETENTION", nonzero_duration)?,
             brand: source.with_default("BRAND", "Cablegram", brand)?,
             log_format: source.with_default("LOG_FORMAT", "json", choice)?,

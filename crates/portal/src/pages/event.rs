@@ -44,6 +44,7 @@ impl EventPage<'_> {
 #[template(path = "event_delivery.html")]
 struct DeliverySection<'a> {
     layout: &'a Layout,
+    can_retry: bool,
     delivery: Delivery,
     attempts: Vec<Attempt>,
     /// `None` if the webhook is archived.
@@ -69,6 +70,7 @@ pub async fn show(session: Session) -> HttpResult<HttpResponse> {
     let mut response = session.response();
     response.insert_header(ContentType::html());
     let layout = session.layout;
+    let can_retry = layout.can_write && !event.is_withdrawn();
     streamed(response, async move |body| {
         let page = EventPage { layout: &layout, event, has_deliveries: !deliveries.is_empty() };
         let page = page.render().map_err(AppError::internal)?;
@@ -76,7 +78,8 @@ pub async fn show(session: Session) -> HttpResult<HttpResponse> {
         body.write(parts.next().unwrap_or_default()).await?;
         while let Some((delivery, attempts)) = deliveries.next().await? {
             let webhook_name = names.get(&delivery.webhook_id);
-            let section = DeliverySection { layout: &layout, delivery, attempts, webhook_name };
+            let section =
+                DeliverySection { layout: &layout, can_retry, delivery, attempts, webhook_name };
             body.write(section.render().map_err(AppError::internal)?.as_bytes()).await?;
         }
         body.write(parts.next().unwrap_or_default()).await?;

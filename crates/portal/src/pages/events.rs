@@ -11,6 +11,7 @@ use cablegram_store::catalog::EventType;
 use cablegram_store::history::events::Event;
 use cablegram_web::{HttpResult, QueryString};
 use serde::Deserialize;
+use url::form_urlencoded;
 
 use super::catalog;
 use crate::badges::HasBadge;
@@ -22,6 +23,8 @@ use crate::session::Session;
 struct EventQuery {
     id: Option<String>,
     event_type: Option<String>,
+    resource_type: Option<String>,
+    resource_id: Option<String>,
     status: Option<DeliveryStatus>,
     cursor: Option<String>,
 }
@@ -35,11 +38,24 @@ struct EventsPage<'a> {
     form: Form,
 }
 
+impl EventsPage<'_> {
+    /// The filters that are in use, as a query string.
+    fn filters(&self) -> String {
+        let names = ["status", "event_type", "resource_type", "resource_id"];
+        let pairs = names.into_iter().map(|name| (name, self.form.get(name)));
+        let used = pairs.filter(|(_, value)| !value.is_empty());
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(used).finish()
+    }
+}
+
 pub async fn list(session: Session, query: QueryString) -> HttpResult<HttpResponse> {
     let Session { app, caller, layout, .. } = &session;
-    let EventQuery { id, event_type, status, cursor } = query.parse()?;
+    let EventQuery { id, event_type, resource_type, resource_id, status, cursor } =
+        query.parse()?;
     let mut form = Form::default()
         .with("event_type", event_type.as_deref().unwrap_or_default())
+        .with("resource_type", resource_type.as_deref().unwrap_or_default())
+        .with("resource_id", resource_id.as_deref().unwrap_or_default())
         .with("status", status.map_or("", DeliveryStatus::as_str));
     if let Some(id) = id {
         match find(&session, &id).await {
@@ -47,7 +63,8 @@ pub async fn list(session: Session, query: QueryString) -> HttpResult<HttpRespon
             Err(error) => form = form.with("id", id).with_error(error)?,
         }
     }
-    let filter = EventFilter { event_type, status, ..EventFilter::default() };
+    let filter =
+        EventFilter { event_type, resource_type, resource_id, status, ..EventFilter::default() };
     let events =
         history::search_events(app, caller, &filter, &PageRequest { limit: Some(25), cursor })
             .await?;

@@ -23,8 +23,8 @@ pub struct Claimed {
     pub claim: Claim,
     /// Shared by the deliveries of one event.
     pub event: Arc<ClaimedEvent>,
-    /// The webhook was disabled or archived after the delivery was queued, or the event's data was
-    /// expunged: record a skipped attempt, and send nothing.
+    /// The webhook was disabled or archived after the delivery was queued, or the event was
+    /// cancelled or erased: record a skipped attempt, and send nothing.
     pub is_cancelled: bool,
     /// The webhook's revision at the time of the claim.
     pub revision: i64,
@@ -39,7 +39,7 @@ pub struct Claimed {
 pub struct ClaimedEvent {
     pub envelope: Envelope,
     pub trace_parent: Option<String>,
-    is_expunged: bool,
+    is_withdrawn: bool,
 }
 
 /// Leases as much of `requests` as it can, and returns it oldest event first. Skips deliveries that
@@ -110,7 +110,7 @@ fn read_claimed(rows: Vec<Row>, lease_token: i64) -> Result<Vec<Claimed>> {
         let is_notice = event.envelope.event_type.starts_with(RESERVED_PREFIX);
         claimed.push(Claimed {
             claim: Claim { is_notice, ..claim },
-            is_cancelled: event.is_expunged || row.try_get("is_cancelled")?,
+            is_cancelled: event.is_withdrawn || row.try_get("is_cancelled")?,
             event,
             revision: row.try_get("revision")?,
             delay: read_seconds(&row, "delay_seconds")?,
@@ -129,8 +129,8 @@ fn read_event(row: &Row, id: EventId) -> Result<Option<ClaimedEvent>> {
         row.try_get("occurred_at")?,
         data,
     );
-    let is_expunged = row.try_get::<_, Option<bool>>("expunged")? == Some(true);
-    Ok(Some(ClaimedEvent { envelope, trace_parent: row.try_get("trace_parent")?, is_expunged }))
+    let is_withdrawn = row.try_get("is_withdrawn")?;
+    Ok(Some(ClaimedEvent { envelope, trace_parent: row.try_get("trace_parent")?, is_withdrawn }))
 }
 
 /// Leases up to `limit` of the deliveries that disabling or archiving the org's webhooks has

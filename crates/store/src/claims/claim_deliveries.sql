@@ -30,7 +30,7 @@ CREATE FUNCTION claim_deliveries(
     is_cancelled boolean, revision bigint,
     due_at timestamptz, delay_seconds double precision, lag_seconds double precision,
     is_test boolean, event_type text, occurred_at timestamptz, trace_parent text, data bytea,
-    expunged boolean
+    is_withdrawn boolean
 ) LANGUAGE plpgsql
 -- Pins the plans to index look-ups: see sql/functions.rs.
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off
@@ -118,10 +118,11 @@ BEGIN
            s.due_at, date_part('epoch', s.delay) AS delay_seconds,
            date_part('epoch', now() - s.due_at) AS lag_seconds,
            e.is_test, e.event_type COLLATE "default", e.occurred_at, e.trace_parent, e.data,
-           e.expunged
+           e.expunged IS TRUE OR e.cancelled_at IS NOT NULL AS is_withdrawn
     FROM sorted s
     LEFT JOIN LATERAL (
-        SELECT is_test, event_type, occurred_at, trace_parent, data, expunged FROM events
+        SELECT is_test, event_type, occurred_at, trace_parent, data, expunged, cancelled_at
+        FROM events
         WHERE s.previous_event_id IS DISTINCT FROM s.event_id
           AND org_id = s.org_id AND id = s.event_id
         LIMIT 1

@@ -10,8 +10,10 @@ mod endpoints;
 mod leases;
 mod request;
 mod row;
+mod withdrawal;
 
 pub use claim::{Claimed, ClaimedEvent, claim, claim_cancelled};
 pub use endpoints::{StoredEndpoint, endpoints};
 pub use leases::{HeldLease, Lease, find_held_leases, release};
 pub use request::{ClaimOptions, ClaimRequest, Selection};
+pub use withdrawal::{Withdrawal, Withdrawn, count_being_sent, withdraw};

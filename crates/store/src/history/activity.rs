@@ -6,6 +6,7 @@ use const_format::formatcp;
 use tokio_postgres::Row;
 
 use super::attempts::{self, Attempt, COLUMNS};
+use super::events::IS_HELD_BACK;
 use crate::db::Db;
 use crate::error::Result;
 use crate::sql::sql;
@@ -62,7 +63,7 @@ pub struct AttemptMatches {
     pub next_cursor: Option<AttemptId>,
 }
 
-/// Newest first.
+/// Newest first, and without those of events that are held back.
 pub async fn search(
     db: &impl Db,
     org: OrgId,
@@ -80,7 +81,8 @@ pub async fn search(
                    ORDER BY id DESC LIMIT {MAX_SCANNED}) a,
              LATERAL (SELECT * FROM events WHERE org_id = :org_id AND id = a.event_id LIMIT 1) e,
              LATERAL (SELECT (:succeeded IS NULL OR a.succeeded = :succeeded)
-                         AND (:event_type IS NULL OR e.event_type = :event_type) AS matches) m
+                         AND (:event_type IS NULL OR e.event_type = :event_type)
+                         AND NOT {IS_HELD_BACK} AS matches) m
              WHERE m.matches OR a.position = {MAX_SCANNED}
              ORDER BY a.id DESC LIMIT {PAGE_SIZE} + 1"
         ),

@@ -1,22 +1,19 @@
-//! Finds events, and searches them with keyset pagination.
+//! Finds events by id.
 
 use std::collections::HashMap;
 
 use cablegram_core::id::{EventId, OrgId, WebhookId};
-use cablegram_core::status::DeliveryStatus;
 use chrono::{DateTime, Utc};
 use const_format::formatcp;
 use tokio_postgres::Row;
-use uuid::Uuid;
 
-use super::deliveries::MAY_HAVE_SUCCEEDED;
 use crate::db::Db;
 use crate::error::Result;
-use crate::sql::{dynamic_sql, sql};
+use crate::sql::sql;
 
 pub(super) const COLUMNS: &str =
     "e.id, e.event_type, e.occurred_at, e.deliver_at, e.target_webhook_id,
-                       e.is_test, e.resource_type, e.resource_id, e.external_id,
+                       e.is_test, e.resource_type, e.resource_id, e.external_id, e.cancelled_at,
                        coalesce(e.channels, ARRAY[]::text[]) AS channels, e.expunged IS TRUE AS is_expunged";
 
 /// An event, without its data.
@@ -34,6 +31,7 @@ pub struct Event {
     pub channels: Vec<String>,
     /// Its data has been replaced with `{}`.
     pub is_expunged: bool,
+    pub cancelled_at: Option<DateTime<Utc>>,
 }
 
 pub struct EventWithData {
@@ -41,20 +39,20 @@ pub struct EventWithData {
     pub data: Vec<u8>,
 }
 
-/// What to look for. The bounds are on the time in an id: see [`search`].
-pub struct EventSearch<'a> {
-    pub event_type: Option<&'a str>,
-    pub webhook: Option<WebhookId>,
-    pub status: Option<DeliveryStatus>,
-    pub from: Uuid,
-    pub before: Uuid,
+impl Event {
+    /// It is never sent again.
+    pub fn is_withdrawn(&self) -> bool {
+        self.is_expunged || self.cancelled_at.is_some()
+    }
+
+    /// It is scheduled for later, or was cancelled before its time.
+    pub fn is_held_back(&self) -> bool {
+        self.deliver_at.is_some_and(|time| time > self.cancelled_at.unwrap_or_else(Utc::now))
+    }
 }
 
-pub struct SearchHit {
-    pub event: Event,
-    /// The cursor for the events after this one, to pass as `before`.
-    pub position: Uuid,
-}
+/// SQL, on a row `e`: [`Event::is_held_back`].
+pub(super) const IS_HELD_BACK: &str = "(e.deliver_at > coalesce(e.cancelled_at, now())) IS TRUE";
 
 pub(super) fn read(row: &Row) -> Result<Event> {
     Ok(Event {
@@ -69,6 +67,7 @@ pub(super) fn read(row: &Row) -> Result<Event> {
         external_id: row.try_get("external_id")?,
         channels: row.try_get("channels")?,
         is_expunged: row.try_get("is_expunged")?,
+        cancelled_at: row.try_get("cancelled_at")?,
     })
 }
 
@@ -122,73 +121,4 @@ pub async fn data_of(
     );
     let read = |row: Row| Ok((row.try_get("id")?, row.try_get("data")?));
     db.rows(statement).await?.into_iter().map(read).collect()
-}
-
-/// Newest first. A search by webhook or status scans the indexes of deliveries, so it sorts by when
-/// the delivery was created. That is when the event was accepted, unless a recovery created it.
-pub async fn search(
-    db: &impl Db,
-    org: OrgId,
-    search: &EventSearch<'_>,
-    limit: i64,
-) -> Result<Vec<SearchHit>> {
-    let statement = match (search.webhook, search.status) {
-        (None, None) => sql!(
-            formatcp!(
-                "SELECT {COLUMNS}, e.id AS position FROM events e
-                 WHERE e.org_id = :org_id AND e.id >= :from AND e.id < :before
-                   AND (:event_type IS NULL OR e.event_type = :event_type)
-                 ORDER BY e.id DESC LIMIT :limit"
-            ),
-            org_id = org,
-            from = search.from,
-            before = search.before,
-            event_type = search.event_type,
-            limit = limit,
-        ),
-        _ => dynamic_sql!(
-            &search_by_delivery(search.status),
-            org_id = org,
-            from = search.from,
-            before = search.before,
-            event_type = search.event_type,
-            webhook_id = search.webhook,
-            status = search.status,
-            limit = limit,
-        )?,
-    };
-    let rows = db.rows(statement).await?;
-    rows.iter()
-        .map(|row| Ok(SearchHit { event: read(row)?, position: row.try_get("position")? }))
-        .collect()
-}
-
-fn search_by_delivery(status: Option<DeliveryStatus>) -> String {
-    // A status is computed, so a rare one is first narrowed down by something that is indexed.
-    let indexed_condition = match status {
-        None => "true",
-        Some(DeliveryStatus::Succeeded) => MAY_HAVE_SUCCEEDED,
-        Some(status) if status.is_open() => {
-            // The queue is indexed by webhook, not by org.
-            "d.id IN (SELECT delivery_id FROM queue
-                      WHERE webhook_id = ANY (ARRAY(SELECT id FROM webhooks WHERE org_id = :org_id))
-                        AND org_id = :org_id)"
-        }
-        Some(_) => "d.ended_as = :status",
-    };
-    // An event with several deliveries that match is listed at the last of them. Without `coalesce`
-    // the planner expects too few matches to fill a page, and reads and sorts every candidate.
-    format!(
-        "SELECT {COLUMNS}, d.id AS position
-         FROM delivery_states d JOIN events e ON e.org_id = :org_id AND e.id = d.event_id
-         WHERE d.org_id = :org_id AND d.id >= :from AND d.id < :before AND {indexed_condition}
-           AND (:event_type IS NULL OR e.event_type = :event_type)
-           AND (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
-           AND (:status IS NULL OR coalesce(d.status = :status, false))
-           AND (:webhook_id IS NOT NULL OR coalesce((
-                   SELECT false FROM delivery_states later
-                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = :status
-                   LIMIT 1), true))
-         ORDER BY d.id DESC LIMIT :limit"
-    )
 }

@@ -3,9 +3,10 @@
 pub mod activity;
 pub mod attempts;
 pub mod deliveries;
+pub mod erasing;
 pub mod event_pages;
+pub mod event_search;
 pub mod events;
-pub mod expunging;
 pub mod listings;
 pub mod summaries;
 pub mod tally;

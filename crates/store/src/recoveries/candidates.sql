@@ -2,7 +2,8 @@
 --
 -- Locks: none.
 SELECT e.id, e.event_type, e.occurred_at, e.is_test, e.target_webhook_id,
-       coalesce(e.channels, ARRAY[]::text[]) AS channels, e.expunged IS TRUE AS is_expunged,
+       coalesce(e.channels, ARRAY[]::text[]) AS channels,
+       e.expunged IS TRUE OR e.cancelled_at IS NOT NULL AS is_withdrawn,
        d.id AS delivery_id,
        d.ended_as IS NOT NULL AS unsuccessful,
        (SELECT attempt_count > 0 AND due_at > now() FROM queue WHERE delivery_id = d.id) IS TRUE

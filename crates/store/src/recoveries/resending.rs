@@ -17,7 +17,8 @@ pub struct Candidate {
     pub is_test: bool,
     pub target: Option<WebhookId>,
     pub channels: Vec<String>,
-    pub is_expunged: bool,
+    /// Cancelled or erased.
+    pub is_withdrawn: bool,
     pub delivery: Option<ExistingDelivery>,
 }
 
@@ -62,7 +63,7 @@ fn read(row: &Row) -> Result<Candidate> {
         is_test: row.try_get("is_test")?,
         target: row.try_get("target_webhook_id")?,
         channels: row.try_get("channels")?,
-        is_expunged: row.try_get("is_expunged")?,
+        is_withdrawn: row.try_get("is_withdrawn")?,
         delivery,
     })
 }

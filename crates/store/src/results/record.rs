@@ -96,7 +96,9 @@ fn error_message(report: &AttemptReport) -> Option<&str> {
     match &report.attempt.outcome {
         Outcome::Answered { .. } => report.diagnostics.note.as_deref(),
         Outcome::Unanswered { detail, .. } => Some(detail),
-        Outcome::Skipped => Some("the webhook was disabled or archived, or the event expunged"),
+        Outcome::Skipped => {
+            Some("the webhook was disabled or archived, or the event cancelled or erased")
+        }
     }
 }
 

@@ -50,9 +50,11 @@ SET enable_mergejoin = off SET plan_cache_mode = force_generic_plan SET jit = of
 AS $$
 DECLARE
     this_hour timestamptz := date_trunc('hour', now(), 'UTC');
-    -- Both hold indexes into the arguments.
+    -- These three hold indexes into the arguments.
     dequeued_indexes bigint[];
     dropped_indexes bigint[] := '{}';
+    erased_indexes bigint[];
+    withdrawn_ids uuid[];
 BEGIN
     -- 1. Remove the deliveries that have ended from the queue.
     WITH dequeued AS (
@@ -66,9 +68,10 @@ BEGIN
           AND result.final_status IS NOT NULL
           -- One with a manual retry still to come stays, unless it is cancelled.
           AND (q.urgent <= result.is_urgent::integer OR result.final_status = 'cancelled')
-        RETURNING result.index
+        RETURNING result.index, q.withdrawn_as
     )
-    SELECT coalesce(array_agg(index), '{}') INTO dequeued_indexes FROM dequeued;
+    SELECT coalesce(array_agg(index), '{}'), array_agg(index) FILTER (WHERE withdrawn_as = 'erased')
+    INTO dequeued_indexes, erased_indexes FROM dequeued;
 
     -- 2. Reschedule the rest. A result that matches neither here nor above failed the fencing check.
     IF cardinality(dequeued_indexes) < cardinality(delivery_ids) THEN
@@ -89,13 +92,24 @@ BEGIN
             WHERE q.delivery_id = ANY (ARRAY[result.delivery_id])
               AND q.attempt_count + 1 = result.number
               AND coalesce(q.lease, result.lease_token) = result.lease_token
-            RETURNING result.index
+            RETURNING result.index, result.final_status, q.delivery_id, q.withdrawn_as
         )
-        SELECT ARRAY(
-            SELECT generate_series(1, cardinality(delivery_ids)::bigint)
-            EXCEPT SELECT unnest(dequeued_indexes)
-            EXCEPT SELECT index FROM rescheduled
-        ) INTO dropped_indexes;
+        SELECT ARRAY(SELECT generate_series(1, cardinality(delivery_ids)::bigint)
+                     EXCEPT SELECT unnest(dequeued_indexes)
+                     EXCEPT SELECT index FROM rescheduled),
+               erased_indexes || array_agg(index) FILTER (WHERE withdrawn_as = 'erased'),
+               array_agg(delivery_id) FILTER (WHERE withdrawn_as IS NOT NULL AND final_status IS NULL)
+        INTO dropped_indexes, erased_indexes, withdrawn_ids FROM rescheduled;
+    END IF;
+
+    -- One whose event was cancelled or erased during the attempt gets no retry.
+    IF withdrawn_ids IS NOT NULL THEN
+        WITH dequeued AS (
+            DELETE FROM queue WHERE delivery_id = ANY (withdrawn_ids) RETURNING org_id, delivery_id
+        )
+        UPDATE deliveries d SET ended_as = 'cancelled' FROM dequeued
+        WHERE d.ctid = (SELECT ctid FROM deliveries
+                        WHERE org_id = dequeued.org_id AND id = dequeued.delivery_id);
     END IF;
 
     -- 3. Store how deliveries ended. Success is stored as null, so the usual case, a success at the
@@ -117,8 +131,11 @@ BEGIN
            remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms, response_headers,
            excused, manual)
     SELECT org_id, id, webhook_id, event_id, delivery_id, attempted_at, number, status, succeeded,
-           pulled, response_status, response_time_ms, error_kind, error, response_body,
-           remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms, response_headers,
+           pulled, response_status, response_time_ms, error_kind, error,
+           -- A response may echo data that was erased during the attempt.
+           CASE WHEN (index = ANY (erased_indexes)) IS NOT TRUE THEN response_body END,
+           remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms,
+           CASE WHEN (index = ANY (erased_indexes)) IS NOT TRUE THEN response_headers END,
            excused, nullif(is_urgent, false) AS manual
     FROM unnest(org_ids, attempt_ids, webhook_ids, event_ids, delivery_ids, attempt_times,
                 attempt_numbers, attempt_statuses, succeeded_flags, pulled_flags, response_statuses,

@@ -10,6 +10,7 @@ use crate::sql::sql;
 /// The advisory lock held by whoever is deleting. Two deletions of the same rows could deadlock.
 const DELETION_LOCK: i64 = 0x6361_626c_6501;
 pub(super) const BATCH_SIZE: i64 = 500;
+pub(super) const ORGS_PER_SEARCH: i64 = 1000;
 /// A batch of events ends early with the one that takes it past this many deliveries.
 const MAX_BATCH_DELIVERIES: i64 = 2000;
 
@@ -60,18 +61,25 @@ pub(super) async fn lock_events(
         before_id = before,
         limit = BATCH_SIZE,
     );
-    let mut ids: Vec<EventId> = tx.values("id", lock).await?;
+    EventBatch::of(tx, tx.values("id", lock).await?).await
+}
 
-    // OFFSET 0 keeps the subquery from being flattened, so the events stay in order.
-    let first_over_limit = sql!(
-        "SELECT event.id
-         FROM unnest(:event_ids) AS event(id),
-              LATERAL (SELECT FROM deliveries WHERE event_id = event.id OFFSET 0) delivery
-         OFFSET :max_deliveries LIMIT 1",
-        event_ids = &ids,
-        max_deliveries = MAX_BATCH_DELIVERIES,
-    );
-    let last: Option<EventId> = tx.values("id", first_over_limit).await?.pop();
-    ids.retain(|event| last.is_none_or(|last| *event <= last));
-    Ok(EventBatch { is_full: last.is_some() || ids.len() == BATCH_SIZE as usize, ids })
+impl EventBatch {
+    /// As many of `ids`, from the first, as one batch has room for.
+    pub(super) async fn of(tx: &Transaction, mut ids: Vec<EventId>) -> Result<Self> {
+        // OFFSET 0 keeps the subquery from being flattened, so the events stay in order.
+        let first_over_limit = sql!(
+            "SELECT event.id
+             FROM unnest(:event_ids) AS event(id),
+                  LATERAL (SELECT FROM deliveries WHERE event_id = event.id OFFSET 0) delivery
+             OFFSET :max_deliveries LIMIT 1",
+            event_ids = &ids,
+            max_deliveries = MAX_BATCH_DELIVERIES,
+        );
+        let last: Option<EventId> = tx.values("id", first_over_limit).await?.pop();
+        if let Some(position) = ids.iter().position(|event| Some(*event) == last) {
+            ids.truncate(position + 1);
+        }
+        Ok(Self { is_full: last.is_some() || ids.len() == BATCH_SIZE as usize, ids })
+    }
 }

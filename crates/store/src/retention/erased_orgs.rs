@@ -58,6 +58,7 @@ async fn delete_events(tx: &Transaction, org: OrgId, events: &[EventId]) -> Resu
 async fn delete_the_rest(tx: &Transaction, org: OrgId) -> Result<()> {
     for (table, condition) in [
         ("idempotency_keys", OF_ORG),
+        ("payloads_in_use", OF_ORG),
         ("audit_log", OF_ORG),
         ("webhook_past_hours", OF_ITS_WEBHOOKS),
         ("queue", OF_ITS_WEBHOOKS),

@@ -4,13 +4,11 @@ use cablegram_core::id::{EventId, OrgId};
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::batch::lock_events;
+use super::batch::{ORGS_PER_SEARCH, lock_events};
 use super::turns::Turn;
 use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::sql::sql;
-
-const ORGS_PER_SEARCH: i64 = 1000;
 
 /// Looks at the next orgs past `after`, and gives a turn to each that has an event accepted before
 /// `cutoff`. Returns where to go on, or `None` after the last org.

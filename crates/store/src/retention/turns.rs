@@ -10,6 +10,7 @@ use crate::sql::sql;
 #[derive(Clone, Copy)]
 pub enum Reason {
     Retention,
+    Payloads,
     /// A trigger adds the turn when the org is marked.
     Erasure,
 }
@@ -18,6 +19,7 @@ impl Reason {
     fn as_str(self) -> &'static str {
         match self {
             Self::Retention => "retention",
+            Self::Payloads => "payloads",
             Self::Erasure => "erasure",
         }
     }

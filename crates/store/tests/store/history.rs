@@ -7,7 +7,7 @@ use cablegram_store::history::activity::{self, AttemptSearch};
 use cablegram_store::history::deliveries::{self, DeliveryRef};
 use cablegram_store::history::event_pages::{self, EventCriteria};
 use cablegram_store::history::summaries::{self, DeliveryFilter};
-use cablegram_store::history::{attempts, events};
+use cablegram_store::history::{attempts, event_search, events};
 use cablegram_store::webhooks::DeliveryMode;
 use uuid::Uuid;
 
@@ -101,9 +101,17 @@ async fn searching_by_each_status_finds_only_that_status() {
         let matching = states.filter(|(_, state)| status.is_none_or(|status| status == *state));
         let expected: Vec<_> = matching.map(|(published, _)| published.event).collect();
         for webhook in [None, Some(f.webhook)] {
-            let (from, before, event_type) = (Uuid::nil(), Uuid::max(), Some("order.paid"));
-            let search = events::EventSearch { event_type, webhook, status, from, before };
-            let found = events::search(&f.store, f.org, &search, 9).await.unwrap();
+            let (from, before, types) = (Uuid::nil(), Uuid::max(), ["order.paid".to_owned()]);
+            let event_types = Some(&types[..]);
+            let search = event_search::EventSearch {
+                event_types,
+                webhook,
+                status,
+                from,
+                before,
+                ..Default::default()
+            };
+            let found = event_search::search(&f.store, f.org, &search, 9).await.unwrap();
             assert_eq!(found.iter().map(|it| it.event.id).collect::<Vec<_>>(), expected);
 
             let statuses = Vec::from_iter(status);

@@ -14,6 +14,9 @@ async fn take_turn(store: &Store, reason: Reason) -> Option<OrgId> {
     let tx = retention::begin_deletion(store).await.unwrap();
     match reason {
         Reason::Retention => retention::delete_old_events(&tx, &turn, year(2102)).await.unwrap(),
+        Reason::Payloads => {
+            retention::erase_old_payloads(&tx, &turn, year(2102), Default::default()).await.unwrap()
+        }
         Reason::Erasure => retention::erase_batch(&tx, &turn).await.unwrap(),
     };
     tx.commit().await.unwrap();
@@ -137,6 +140,9 @@ async fn an_org_with_much_to_delete_gets_one_batch_before_the_next_org() {
             match reason {
                 Reason::Retention => {
                     retention::find_old_events(&f.store, None, year(2102)).await.unwrap();
+                }
+                Reason::Payloads => {
+                    retention::find_old_payloads(&f.store, None, year(2102)).await.unwrap();
                 }
                 Reason::Erasure => mark_erased(&f, org).await,
             }

@@ -6,6 +6,7 @@ use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use cablegram_application::use_cases::history::{self, Found};
+use cablegram_application::use_cases::withdrawal;
 use cablegram_core::id::{AttemptId, EventId, OfAttempt, WebhookId};
 use cablegram_core::scope::Scope::{EventsPublish, WebhooksRead};
 use cablegram_store::history::listings::{AttemptConditions, ListedAttempt};
@@ -198,6 +199,6 @@ async fn svix_expunge_attempt(
 ) -> HttpResult<HttpResponse> {
     let event = message_in_path(&app, &caller, &request).await?.id;
     let attempt = path_id(&request, "attempt_id", ErrorCode::AttemptNotFound)?;
-    history::expunge_response(&app, &caller, event, attempt).await?;
+    withdrawal::erase_response(&app, &caller, event, attempt).await?;
     Ok(HttpResponse::NoContent().finish())
 }

@@ -26,7 +26,7 @@ pub fn add_routes(routes: &mut Routes) {
         WebhooksWrite,
         &[WebhookNotFound, WebhookDisabled],
     ));
-    let errors = [WebhookNotFound, EventNotFound, EventExpunged, ValidationError];
+    let errors = [WebhookNotFound, EventNotFound, EventExpunged, EventCancelled, ValidationError];
     routes.add(in_application(endpoint!(svix_resend), WebhooksWrite, &errors));
     routes.add(in_application(endpoint!(svix_get_stats), WebhooksRead, &[WebhookNotFound]));
 }

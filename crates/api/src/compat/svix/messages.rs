@@ -8,6 +8,7 @@ use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppResult, ErrorCode};
 use cablegram_application::use_cases::history::{self, Found, PayloadReader};
+use cablegram_application::use_cases::withdrawal;
 use cablegram_core::id::{EventId, Kind, OfEvent};
 use cablegram_core::scope::Scope::{EventsPublish, WebhooksRead};
 use cablegram_store::history::events::Event;
@@ -177,7 +178,7 @@ async fn svix_get_message(
 
 /// Expunge a message's payload
 ///
-/// The message is not sent again.
+/// The message is not sent again, and its attempts lose their responses.
 #[utoipa::path(
     delete, path = "/api/v1/app/{app_id}/msg/{msg_id}/content", tag = "Svix",
     responses((status = 204, description = "The payload is gone.")),
@@ -187,7 +188,6 @@ async fn svix_expunge_message(
     caller: Auth<Caller>,
     request: HttpRequest,
 ) -> HttpResult<HttpResponse> {
-    history::expunge_event(&app, &caller, message_in_path(&app, &caller, &request).await?.id)
-        .await?;
+    withdrawal::erase(&app, &caller, message_in_path(&app, &caller, &request).await?.id).await?;
     Ok(HttpResponse::NoContent().finish())
 }

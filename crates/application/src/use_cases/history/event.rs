@@ -52,7 +52,7 @@ pub async fn get_event_details(app: &App, caller: &Caller, id: EventId) -> AppRe
     let (org, store) = (caller.org, app.db.share_of(caller.org));
     let step = app.pacer.start_step(org).await;
     let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
-    let found = events::find(&store, org, id).await?;
+    let found = events::find(&store, org, id).await?.filter(|it| is_visible(&it.event, caller));
     let EventWithData { event, data } = found.ok_or(ErrorCode::EventNotFound)?;
     step.finish(data.len());
     let unread = deliveries::of_event(&store, org, id).await?.into();
@@ -69,7 +69,11 @@ pub async fn get_event_metadata(app: &App, caller: &Caller, id: EventId) -> AppR
 /// Checks no scope: for callers that have checked their own.
 pub async fn find_event(app: &App, caller: &Caller, id: EventId) -> AppResult<Event> {
     let found = events::find_without_data(&app.db.share_of(caller.org), caller.org, id).await?;
-    Ok(found.ok_or(ErrorCode::EventNotFound)?)
+    Ok(found.filter(|event| is_visible(event, caller)).ok_or(ErrorCode::EventNotFound)?)
+}
+
+pub(in crate::use_cases) fn is_visible(event: &Event, caller: &Caller) -> bool {
+    caller.sees_held_back_events() || !event.is_held_back()
 }
 
 impl EventDeliveries {

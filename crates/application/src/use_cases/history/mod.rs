@@ -2,7 +2,6 @@
 
 mod attempts;
 mod event;
-mod expunging;
 mod listings;
 mod payloads;
 mod search;
@@ -10,10 +9,10 @@ mod tally;
 mod windows;
 
 pub use self::attempts::{AttemptPage, AttemptRecord, list_attempts};
+pub(super) use self::event::is_visible;
 pub use self::event::{
     EventDeliveries, EventDetails, find_event, get_event_details, get_event_metadata, resolve_event,
 };
-pub use self::expunging::{expunge_event, expunge_response};
 pub use self::listings::{
     list_deliveries_of, list_deliveries_to, list_events, list_matching_attempts, payload_reader,
 };

@@ -7,7 +7,8 @@ use cablegram_core::scope::Scope;
 use cablegram_core::status::DeliveryStatus;
 use cablegram_store::Store;
 use cablegram_store::history::event_pages::{self, EventCriteria};
-use cablegram_store::history::events::{self, Event, EventSearch};
+use cablegram_store::history::event_search::{self, EventSearch, MAX_TYPES};
+use cablegram_store::history::events::Event;
 use cablegram_store::history::summaries::{self, DeliveryFilter, DeliverySummary};
 use cablegram_store::history::windows::Candidates;
 use cablegram_store::webhooks::DeliveryMode;
@@ -17,9 +18,9 @@ use uuid::Uuid;
 use super::windows::{Found, search_in_windows};
 use crate::access::Caller;
 use crate::app::App;
-use crate::error::{AppResult, ErrorCode};
+use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use crate::use_cases::pagination::{Page, PageRequest};
-use crate::use_cases::webhooks;
+use crate::use_cases::{text, webhooks};
 
 /// Counting further would make a page slower as history grows.
 const MAX_COUNTED: i64 = 10_000;
@@ -32,7 +33,10 @@ pub struct EventPage {
 
 #[derive(Default)]
 pub struct EventFilter {
+    /// `*` stands for any text.
     pub event_type: Option<String>,
+    pub resource_type: Option<String>,
+    pub resource_id: Option<String>,
     pub webhook: Option<WebhookId>,
     /// Matches events with a delivery in this status.
     pub status: Option<DeliveryStatus>,
@@ -44,15 +48,36 @@ pub struct EventFilter {
 impl EventFilter {
     /// `None` if an index, or the queue, leads straight to the matches.
     fn candidates(&self) -> Option<Candidates> {
+        let tests_events = self.event_type.is_some() || self.resource_type.is_some();
         match (self.status, self.webhook) {
+            _ if self.resource_id.is_some() => None,
             (Some(DeliveryStatus::Succeeded), webhook) => {
                 Some(webhook.map_or(Candidates::All, Candidates::OfWebhook))
             }
             (Some(status), _) if status.is_open() => None,
-            (Some(ending), webhook) => (webhook.is_some() || self.event_type.is_some())
-                .then_some(Candidates::EndedAs(ending)),
-            (None, webhook) => self.event_type.as_ref().and(webhook).map(Candidates::OfWebhook),
+            (Some(ending), webhook) => {
+                (webhook.is_some() || tests_events).then_some(Candidates::EndedAs(ending))
+            }
+            (None, webhook) => webhook.filter(|_| tests_events).map(Candidates::OfWebhook),
         }
+    }
+
+    /// `None` for every type.
+    async fn event_types(&self, app: &App, caller: &Caller) -> AppResult<Option<Vec<String>>> {
+        let pattern = match self.event_type.as_deref() {
+            None | Some("*") => return Ok(None),
+            Some(name) if !name.contains('*') => return Ok(Some(vec![name.to_owned()])),
+            Some(pattern) => pattern,
+        };
+        let invalid = |message: String| {
+            AppError::invalid(Location::query("event_type"), ValidationKind::ValueError, message)
+        };
+        text::check_short_text("event_type", pattern).map_err(|it| invalid(it.message().into()))?;
+        let store = app.db.share_of(caller.org);
+        let types = event_search::types_matching(&store, caller.org, pattern).await?;
+        let too_many =
+            || invalid(format!("More than {MAX_TYPES} types begin like this, which is the limit"));
+        types.ok_or_else(too_many).map(Some)
     }
 }
 
@@ -84,15 +109,22 @@ pub async fn search_events(
     let end = filter.until.map_or(Uuid::max(), |until| first_at(until + TimeDelta::seconds(1)));
     let before = page.position()?.map_or(end, |position: Uuid| Ord::min(position, end));
     let ids = filter.since.map_or(Uuid::nil(), first_at)..before;
+    let event_types = filter.event_types(app, caller).await?;
+    if event_types.as_ref().is_some_and(Vec::is_empty) {
+        return Ok(Page { items: Vec::new(), next_cursor: None });
+    }
     let search = async |store: &Store, ids: Range<Uuid>, limit| {
         let search = EventSearch {
-            event_type: filter.event_type.as_deref(),
+            event_types: event_types.as_deref(),
+            resource_type: filter.resource_type.as_deref(),
+            resource_id: filter.resource_id.as_deref(),
+            hides_held_back: !caller.sees_held_back_events(),
             webhook: filter.webhook,
             status: filter.status,
             from: ids.start,
             before: ids.end,
         };
-        events::search(store, caller.org, &search, limit).await
+        event_search::search(store, caller.org, &search, limit).await
     };
     let Found { rows, stopped_at } =
         search_in_windows(app, caller.org, filter.candidates(), ids, page.rows_to_fetch(), search)

@@ -58,6 +58,8 @@ const ROUTES: &[(&str, Access, &str)] = &[
     ("POST /v1/events/batch", Scope(PUBLISH), r#"{"events":[{"event_type":"Vendor.Created","data":{}}]}"#),
     ("GET /v1/events", Scope(READ), ""),
     ("GET /v1/events/{event_id}", Scope(READ), ""),
+    ("POST /v1/events/{event_id}/cancel", Scope(PUBLISH), ""),
+    ("DELETE /v1/events/{event_id}/data", Scope(PUBLISH), ""),
     ("POST /v1/webhooks", Scope(WRITE), r#"{"pull":true,"events":["*"],"secret":"sixteen letters!"}"#),
     ("GET /v1/webhooks", Scope(READ), ""),
     ("GET /v1/webhooks/{webhook_id}", Scope(READ), ""),

@@ -54,3 +54,48 @@ async fn a_search_lists_each_event_once_newest_first_within_its_times() {
         assert_eq!(items(&page["data"]).len(), length);
     }
 }
+
+#[tokio::test]
+async fn events_are_found_by_resource_and_by_wildcard() {
+    let app = start_api_only().await;
+    let (org, other) = (app.org().await, app.org().await);
+    let webhook = org.webhook_with(json!({"pull": true, "events": ["Vendor.*"]})).await;
+    app.add_event_type("Vendors_Created").await;
+    let mut ids = Vec::new();
+    for (event_type, resource_type, resource_id) in [
+        ("Vendor.Created", "order", "1042"),
+        ("Assessment.Created", "order", "1042"),
+        ("Vendor.Updated", "invoice", "1042"),
+        ("Vendors_Created", "order", "7"),
+        ("Vendor.Created", "order", "é & %"),
+    ] {
+        let fields = json!({"event_type": event_type, "resource_type": resource_type, "resource_id": resource_id});
+        ids.push(org.publish_with(fields.clone()).await);
+        other.publish_with(fields).await;
+    }
+
+    for (query, expected) in [
+        ("resource_id=1042", &[2, 1, 0][..]),
+        ("resource_id=1042&resource_type=order", &[1, 0]),
+        ("resource_type=order", &[4, 3, 1, 0]),
+        ("resource_id=%C3%A9+%26+%25", &[4]),
+        ("resource_id=104", &[]),
+        ("event_type=Vendor.*", &[4, 2, 0]),
+        ("event_type=Vendor*", &[4, 3, 2, 0]),
+        ("event_type=*.Created", &[4, 1, 0]),
+        ("event_type=*_Created", &[3]),
+        ("event_type=*", &[4, 3, 2, 1, 0]),
+        ("event_type=%25*", &[]),
+        ("event_type=*%5C", &[]),
+        ("event_type=Vendor.*&until=2020-01-01T00:00:00Z", &[]),
+        ("event_type=Vendor.*&since=2120-01-01T00:00:00Z", &[]),
+        ("event_type=Vendor.*&resource_id=1042", &[2, 0]),
+        ("event_type=*.Created&resource_type=order", &[4, 1, 0]),
+        ("event_type=*.Created&status=queued", &[4, 0]),
+        (&format!("resource_id=1042&webhook_id={}", webhook.id), &[2, 0]),
+        (&format!("resource_type=invoice&webhook_id={}", webhook.id), &[2]),
+    ] {
+        let expected: Vec<_> = expected.iter().map(|index: &usize| &*ids[*index]).collect();
+        assert_eq!(search(&org, query).await, expected, "{query}");
+    }
+}

@@ -30,6 +30,7 @@ mod signing;
 mod snapshots;
 mod ssrf;
 mod tls;
+mod withdrawal;
 
 use std::time::{SystemTime, UNIX_EPOCH};
 

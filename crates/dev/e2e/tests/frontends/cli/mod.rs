@@ -3,6 +3,7 @@
 mod administration;
 mod deployment;
 mod dev;
+mod events;
 mod gateway;
 mod import_file;
 mod import_svix;

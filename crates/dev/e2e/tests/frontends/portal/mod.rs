@@ -3,6 +3,7 @@
 mod access;
 mod advice;
 mod browser;
+mod events;
 mod formats;
 mod gateway;
 mod operator;

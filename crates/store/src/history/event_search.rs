@@ -1,0 +1,170 @@
+//! Searches events, with keyset pagination.
+
+use cablegram_core::id::{OrgId, WebhookId};
+use cablegram_core::status::DeliveryStatus;
+use const_format::formatcp;
+use uuid::Uuid;
+
+use super::deliveries::MAY_HAVE_SUCCEEDED;
+use super::events::{self, COLUMNS, Event, IS_HELD_BACK};
+use crate::db::Db;
+use crate::error::Result;
+use crate::sql::{dynamic_sql, sql};
+
+/// The most types that a wildcard is tried against.
+pub const MAX_TYPES: i64 = 10_000;
+
+/// The planner sees a single type as an equality, which keeps its index in order.
+const MATCHES: &str = formatcp!(
+    "(:event_types IS NULL OR CASE WHEN cardinality(:event_types) = 1
+                                   THEN e.event_type = (:event_types)[1]
+                                   ELSE e.event_type = ANY (:event_types) END)
+     AND (:resource_type IS NULL OR e.resource_type = :resource_type)
+     AND (:resource_id IS NULL OR e.resource_id = :resource_id)
+     AND NOT (:hides_held_back AND {IS_HELD_BACK})"
+);
+
+/// What to look for. `None` matches everything. The bounds are on the time in an id: see [`search`].
+#[derive(Clone, Copy, Default)]
+pub struct EventSearch<'a> {
+    pub event_types: Option<&'a [String]>,
+    pub resource_type: Option<&'a str>,
+    pub resource_id: Option<&'a str>,
+    pub webhook: Option<WebhookId>,
+    pub status: Option<DeliveryStatus>,
+    pub hides_held_back: bool,
+    pub from: Uuid,
+    pub before: Uuid,
+}
+
+pub struct SearchHit {
+    pub event: Event,
+    /// The cursor for the events after this one, to pass as `before`.
+    pub position: Uuid,
+}
+
+/// The types in the org's history that match `pattern`, in which `*` stands for any text. `None` if
+/// more than [`MAX_TYPES`] begin as it does.
+pub async fn types_matching(
+    db: &impl Db,
+    org: OrgId,
+    pattern: &str,
+) -> Result<Option<Vec<String>>> {
+    let like =
+        pattern.replace('\\', r"\\").replace('%', r"\%").replace('_', r"\_").replace('*', "%");
+    // A loose index scan, at one index probe for each type.
+    let statement = sql!(
+        "WITH RECURSIVE types AS (
+             SELECT (SELECT event_type FROM events WHERE org_id = :org_id AND event_type >= :prefix
+                     ORDER BY event_type LIMIT 1) AS name
+             UNION ALL
+             SELECT (SELECT event_type FROM events WHERE org_id = :org_id AND event_type > name
+                     ORDER BY event_type LIMIT 1)
+             FROM types WHERE starts_with(name, :prefix)
+         )
+         SELECT CASE WHEN name LIKE :like THEN name END AS name FROM types
+         WHERE starts_with(name, :prefix) LIMIT :limit",
+        org_id = org,
+        prefix = pattern.split('*').next().unwrap_or_default(),
+        like = like,
+        limit = MAX_TYPES + 1,
+    );
+    let names: Vec<Option<String>> = db.values("name", statement).await?;
+    Ok((names.len() as i64 <= MAX_TYPES).then(|| names.into_iter().flatten().collect()))
+}
+
+/// Newest first. A search by webhook or status scans the indexes of deliveries, so it sorts by when
+/// the delivery was created. That is when the event was accepted, unless a recovery created it.
+pub async fn search(
+    db: &impl Db,
+    org: OrgId,
+    search: &EventSearch<'_>,
+    limit: i64,
+) -> Result<Vec<SearchHit>> {
+    let EventSearch { event_types, resource_type, resource_id, webhook, status, .. } = *search;
+    let statement = match (webhook, status, event_types, resource_type.or(resource_id)) {
+        (None, None, Some(types), None) => sql!(
+            // The newest of each type, merged. Only the index by type has this order, so the
+            // planner cannot look for a rare type among all events.
+            formatcp!(
+                "SELECT {COLUMNS}, e.id AS position
+                 FROM (SELECT newest.id FROM unnest(:event_types) AS given(name), LATERAL (
+                           SELECT id FROM events e
+                           WHERE org_id = :org_id AND event_type >= name
+                             AND (event_type, id) < (name, :before)
+                             AND NOT (:hides_held_back AND {IS_HELD_BACK})
+                           ORDER BY event_type DESC, id DESC LIMIT :limit) newest
+                       ORDER BY id DESC LIMIT :limit) found,
+                 LATERAL (SELECT * FROM events WHERE org_id = :org_id AND id = found.id LIMIT 1) e
+                 WHERE found.id >= :from ORDER BY found.id DESC"
+            ),
+            org_id = org,
+            from = search.from,
+            before = search.before,
+            event_types = types,
+            hides_held_back = search.hides_held_back,
+            limit = limit,
+        ),
+        (None, None, ..) => sql!(
+            formatcp!(
+                "SELECT {COLUMNS}, e.id AS position FROM events e
+                 WHERE e.org_id = :org_id AND e.id >= :from AND e.id < :before AND {MATCHES}
+                 ORDER BY e.id DESC LIMIT :limit"
+            ),
+            org_id = org,
+            from = search.from,
+            before = search.before,
+            event_types = event_types,
+            resource_type = resource_type,
+            resource_id = resource_id,
+            hides_held_back = search.hides_held_back,
+            limit = limit,
+        ),
+        _ => dynamic_sql!(
+            &search_by_delivery(status),
+            org_id = org,
+            from = search.from,
+            before = search.before,
+            event_types = event_types,
+            resource_type = resource_type,
+            resource_id = resource_id,
+            hides_held_back = search.hides_held_back,
+            webhook_id = webhook,
+            status = status,
+            limit = limit,
+        )?,
+    };
+    let read =
+        |row| Ok(SearchHit { event: events::read(&row)?, position: row.try_get("position")? });
+    db.rows(statement).await?.into_iter().map(read).collect()
+}
+
+fn search_by_delivery(status: Option<DeliveryStatus>) -> String {
+    // A status is computed, so a rare one is first narrowed down by something that is indexed.
+    let indexed_condition = match status {
+        None => "true",
+        Some(DeliveryStatus::Succeeded) => MAY_HAVE_SUCCEEDED,
+        Some(status) if status.is_open() => {
+            // The queue is indexed by webhook, not by org.
+            "d.id IN (SELECT delivery_id FROM queue
+                      WHERE webhook_id = ANY (ARRAY(SELECT id FROM webhooks WHERE org_id = :org_id))
+                        AND org_id = :org_id)"
+        }
+        Some(_) => "d.ended_as = :status",
+    };
+    // An event with several deliveries that match is listed at the last of them. Without `coalesce`
+    // the planner expects too few matches to fill a page, and reads and sorts every candidate.
+    format!(
+        "SELECT {COLUMNS}, d.id AS position
+         FROM delivery_states d JOIN events e ON e.org_id = :org_id AND e.id = d.event_id
+         WHERE d.org_id = :org_id AND d.id >= :from AND d.id < :before AND {indexed_condition}
+           AND {MATCHES}
+           AND (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
+           AND (:status IS NULL OR coalesce(d.status = :status, false))
+           AND (:webhook_id IS NOT NULL OR coalesce((
+                   SELECT false FROM delivery_states later
+                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = :status
+                   LIMIT 1), true))
+         ORDER BY d.id DESC LIMIT :limit"
+    )
+}
