@@ -36,12 +36,12 @@ CREATE TABLE payloads_in_use (
 
 ALTER TABLE portal_links ADD operator_key_id uuid REFERENCES operator_keys;
 
--- When more than one previous secret signs: all of them, newest first, each with the end of its
--- overlap. Version 0.1.0 changes only `previous_secret` and `previous_secret_until`, so these count
--- only while their first time equals that one.
 ALTER TABLE webhooks
-    ADD previous_secrets       bytea[],
-    ADD previous_secrets_until timestamptz[];
+    -- The secrets from before `previous_secret` that still sign, newest first.
+    ADD older_secrets bytea[],
+    -- `previous_secret_until`, then such a time for each of the older ones. Version 0.1.0 replaces a
+    -- secret without clearing these two, so they count only while that first time matches.
+    ADD overlap_ends  timestamptz[];
 
 -- From then on it is never sent.
 ALTER TABLE events ADD cancelled_at timestamptz;

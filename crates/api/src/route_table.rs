@@ -25,7 +25,7 @@ mod tests {
     use super::*;
     use crate::openapi::ApiDocs;
 
-    static DOCS: LazyLock<ApiDocs> = LazyLock::new(|| ApiDocs::new(&ROUTES));
+    static DOCS: LazyLock<ApiDocs> = LazyLock::new(|| ApiDocs::new(&ROUTES, None));
 
     const SNAPSHOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/openapi.json");
 

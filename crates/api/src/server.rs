@@ -29,7 +29,7 @@ const READINESS_INTERVAL: Duration = Duration::from_secs(1);
 
 pub async fn serve(service: Service) -> Result<()> {
     let app = Data::new(App::new(&service)?);
-    let docs = Data::new(ApiDocs::new(&ROUTES));
+    let docs = Data::new(ApiDocs::new(&ROUTES, service.settings.public_url.clone()));
     let db = app.db.clone();
     let listen = service.settings.listen;
     let server = HttpServer::new(move || {

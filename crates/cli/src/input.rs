@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 use cablegram_core::decoding::{self, EncodingError};
-use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
+use chrono::{NaiveDate, NaiveTime, Utc};
 use serde_json::value::RawValue;
 use url::{Host, Url};
 
@@ -67,7 +67,7 @@ fn time(text: &str, now: i64, direction: Direction) -> Result<i64, String> {
         || Some(text.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN).and_utc().timestamp());
     // A short number is more likely a duration without its unit than a time in 1970.
     (text.parse().ok().filter(|_| text.len() > 8))
-        .or_else(|| Some(DateTime::parse_from_rfc3339(text).ok()?.timestamp()))
+        .or_else(|| Some(cablegram_platform::time::parse(text)?.timestamp()))
         .or_else(date)
         .or_else(|| match direction {
             Direction::Past => now.checked_sub(duration()?),
@@ -143,6 +143,7 @@ mod tests {
             "2026-05-01",
             " 2026-05-01T02:00:00+02:00",
             "2026-05-01 00:00:00Z",
+            "2026-05-01T02:00:00+0200",
             "9h 30m",
         ] {
             assert_eq!(time(text, now, Direction::Past), Ok(1_777_593_600), "{text}");

@@ -45,22 +45,25 @@ pub enum UnsealError {
 impl SealedEndpoint {
     /// Decrypts the secrets and custom headers.
     pub fn unseal(&self, cipher: &Cipher) -> Result<Credentials, UnsealError> {
-        self.unseal_for(cipher, None)
+        self.unseal_for(cipher, None, &[])
     }
 
     /// Like [`Self::unseal`], for requests in `format`. `None` is the default format.
+    /// `older_secrets` came before `previous_secret`, newest first, and are given as it is.
     pub fn unseal_for(
         &self,
         cipher: &Cipher,
         format: Option<Format>,
+        older_secrets: &[(Vec<u8>, DateTime<Utc>)],
     ) -> Result<Credentials, UnsealError> {
         let open = |sealed: &[u8]| cipher.open(sealed, self.webhook_id.uuid().as_bytes());
         let secret = |sealed: &[u8]| {
             let text = String::from_utf8(open(sealed)?).map_err(|_| UnsealError::Damaged)?;
             Secret::parse(&text).map_err(|_| UnsealError::Damaged)
         };
-        let previous =
-            self.previous_secret.as_ref().map(|(sealed, _)| secret(sealed)).transpose()?;
+        let previous = self.previous_secret.iter().chain(older_secrets);
+        let previous = previous.map(|(sealed, until)| Ok((secret(sealed)?, *until)));
+        let previous = previous.collect::<Result<Vec<_>, UnsealError>>()?;
 
         let mut custom_headers = HeaderMap::new();
         let mut custom_header_names = Vec::new();
@@ -77,27 +80,21 @@ impl SealedEndpoint {
         }
         let (current, url) = (secret(&self.secret)?, self.url.as_deref().unwrap_or_default());
         let signing = match format {
-            None => Signing::Default(Box::new(Signer::new(&current, previous.as_ref()))),
+            None => Signing::Default(Box::new(Signer::with_previous(&current, &previous))),
             Some(format) => {
                 custom_header_names.retain(|name| !format.sets_header(name));
                 custom_header_names.extend(format.definition().headers.keys().cloned());
-                let signer = FormatSigner::new(format, url, &current, previous.as_ref());
+                let signer = FormatSigner::new(format, url, &current, &previous);
                 Signing::InFormat(Box::new(signer))
             }
         };
-        Ok(Credentials {
-            signing,
-            overlap_until: self.previous_secret.as_ref().map(|(_, until)| *until),
-            custom_headers,
-            custom_header_names,
-        })
+        Ok(Credentials { signing, custom_headers, custom_header_names })
     }
 }
 
 /// A webhook's decrypted signing keys and custom headers.
 pub struct Credentials {
     signing: Signing,
-    overlap_until: Option<DateTime<Utc>>,
     custom_headers: HeaderMap,
     custom_header_names: Vec<String>,
 }
@@ -156,16 +153,15 @@ impl Credentials {
         headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
         headers.insert(USER_AGENT, branding.user_agent.clone());
 
-        let overlapping = self.overlap_until.is_some_and(|until| now < until);
         let signer = match &self.signing {
             Signing::Default(signer) => signer,
             Signing::InFormat(signer) => {
-                signer.add_headers(&mut headers, envelope, now, overlapping);
+                signer.add_headers(&mut headers, envelope, now);
                 return headers;
             }
         };
         let Envelope { event_id, event_type, body } = envelope;
-        let signature = signer.standard_signature(event_id, now.timestamp(), body, overlapping);
+        let signature = signer.standard_signature_at(event_id, now, body);
         headers.insert("webhook-id", header_text(event_id));
         headers.insert("webhook-timestamp", now.timestamp().into());
         headers.insert("webhook-signature", header_text(&signature));

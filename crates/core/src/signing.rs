@@ -5,6 +5,7 @@ use std::fmt;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use chrono::{DateTime, Utc};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
@@ -29,17 +30,26 @@ impl Secret {
     }
 }
 
+/// A secret from before a rotation, and the time until which it also signs.
+pub(crate) type Previous = (Secret, DateTime<Utc>);
+
 /// Signs one webhook's requests. Each HMAC is keyed once, not for every request.
 #[derive(Clone)]
 pub struct Signer {
     current: Vec<StandardKey>,
-    previous: Vec<StandardKey>,
+    /// Each with the end of its overlap.
+    previous: Vec<(StandardKey, DateTime<Utc>)>,
     brand: Hmac<Sha256>,
 }
 
 impl Signer {
     /// A `whsk_` secret signs with Ed25519 and with HMAC, as receivers may have been given its text.
     pub fn new(current: &Secret, previous: Option<&Secret>) -> Self {
+        let previous = previous.map(|secret| (secret.clone(), DateTime::<Utc>::MAX_UTC));
+        Self::with_previous(current, previous.as_slice())
+    }
+
+    pub(crate) fn with_previous(current: &Secret, previous: &[Previous]) -> Self {
         Self::with_keys(current, previous, |secret| {
             let asymmetric = SigningKey::parse(secret).map(StandardKey::Ed25519);
             asymmetric.into_iter().chain(secret.hmac_keys()).collect()
@@ -47,7 +57,7 @@ impl Signer {
     }
 
     /// A `whsk_` secret signs with Ed25519 alone.
-    pub(crate) fn by_kind_of_secret(current: &Secret, previous: Option<&Secret>) -> Self {
+    pub(crate) fn by_kind_of_secret(current: &Secret, previous: &[Previous]) -> Self {
         Self::with_keys(current, previous, |secret| match SigningKey::parse(secret) {
             Some(key) => vec![StandardKey::Ed25519(key)],
             None => secret.hmac_keys().collect(),
@@ -56,12 +66,15 @@ impl Signer {
 
     fn with_keys(
         current: &Secret,
-        previous: Option<&Secret>,
+        previous: &[Previous],
         keys_of: fn(&Secret) -> Vec<StandardKey>,
     ) -> Self {
         Self {
             current: keys_of(current),
-            previous: previous.map(keys_of).unwrap_or_default(),
+            previous: previous
+                .iter()
+                .flat_map(|(secret, until)| keys_of(secret).into_iter().map(|key| (key, *until)))
+                .collect(),
             brand: keyed_hmac(current.expose().as_bytes()),
         }
     }
@@ -75,8 +88,28 @@ impl Signer {
         body: &[u8],
         with_previous: bool,
     ) -> String {
+        self.sign(id, timestamp, body, |_| with_previous)
+    }
+
+    /// The same, by every secret whose overlap has not ended at `now`.
+    pub(crate) fn standard_signature_at(
+        &self,
+        id: &str,
+        now: DateTime<Utc>,
+        body: &[u8],
+    ) -> String {
+        self.sign(id, now.timestamp(), body, |until| now < until)
+    }
+
+    fn sign(
+        &self,
+        id: &str,
+        timestamp: i64,
+        body: &[u8],
+        signs: impl Fn(DateTime<Utc>) -> bool,
+    ) -> String {
         let preamble = format!("{id}.{timestamp}.");
-        let previous = self.previous.iter().filter(|_| with_previous);
+        let previous = self.previous.iter().filter(|(_, until)| signs(*until)).map(|(key, _)| key);
         let mut header = String::with_capacity(96);
         for key in self.current.iter().chain(previous) {
             if !header.is_empty() {

@@ -16,5 +16,7 @@ pub mod resolver;
 pub mod route;
 pub mod service;
 pub mod settings;
+pub mod spelling;
 mod text_file;
+pub mod time;
 pub mod trace;

@@ -25,10 +25,12 @@ pub async fn reencrypt_all(store: &Store, cipher: &Cipher) -> Result<Reencryptio
     let mut after = WebhookId::from_uuid(Uuid::nil());
     loop {
         let next_page = sql!(
-            "SELECT id, revision, secret, previous_secret, headers, oauth2, tls FROM webhooks
+            "SELECT id, revision, secret, previous_secret, older_secrets, headers, oauth2, tls
+             FROM webhooks
              WHERE id > :after
                AND EXISTS (
-                   SELECT FROM unnest(ARRAY[secret, previous_secret, headers, oauth2, tls]) AS sealed
+                   SELECT FROM unnest(ARRAY[secret, previous_secret, headers, oauth2, tls]
+                                      || older_secrets) AS sealed
                    WHERE substr(sealed, 1, length(:key_prefix)) <> :key_prefix)
              ORDER BY id LIMIT 100",
             after = after,
@@ -57,25 +59,30 @@ async fn reencrypt_webhook(
     let revision: i64 = row.try_get("revision")?;
     let context = id.uuid().into_bytes();
     let (mut is_outdated, mut is_unreadable) = (false, false);
-    let mut reencrypt = |column: &str| -> Result<Option<Vec<u8>>> {
-        let stored: Option<Vec<u8>> = row.try_get(column)?;
-        let Some(old) = stored.as_deref().filter(|sealed| !cipher.is_current(sealed)) else {
-            return Ok(stored);
-        };
-        let new = cipher.open(old, &context).and_then(|plain| cipher.seal(&plain, &context));
+    let mut reseal = |stored: Vec<u8>| {
+        if cipher.is_current(&stored) {
+            return stored;
+        }
+        let new = cipher.open(&stored, &context).and_then(|plain| cipher.seal(&plain, &context));
         is_outdated |= new.is_ok();
         is_unreadable |= new.is_err();
-        Ok(new.ok().or(stored))
+        new.unwrap_or(stored)
+    };
+    let older_secrets: Option<Vec<Vec<u8>>> = row.try_get("older_secrets")?;
+    let older_secrets = older_secrets.map(|all| Vec::from_iter(all.into_iter().map(&mut reseal)));
+    let mut reencrypt = |column: &str| -> Result<_> {
+        Ok(row.try_get::<_, Option<Vec<u8>>>(column)?.map(&mut reseal))
     };
     let update = sql!(
         "UPDATE webhooks
          SET secret = :secret, previous_secret = :previous_secret, headers = :headers,
-             oauth2 = :oauth2, tls = :tls
+             older_secrets = :older_secrets, oauth2 = :oauth2, tls = :tls
          WHERE id = :id AND revision = :revision",
         id = id,
         revision = revision,
         secret = reencrypt("secret")?,
         previous_secret = reencrypt("previous_secret")?,
+        older_secrets = older_secrets,
         headers = reencrypt("headers")?,
         oauth2 = reencrypt("oauth2")?,
         tls = reencrypt("tls")?,

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use cablegram_platform::time;
 use chrono::{DateTime, Utc};
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -31,12 +32,11 @@ impl Epoch {
         }
         // The plus of an offset typed into a query string arrives as a space.
         let with_plus = || text.rsplit_once(' ').map(|(time, offset)| format!("{time}+{offset}"));
-        let time = DateTime::parse_from_rfc3339(text)
-            .ok()
-            .or_else(|| DateTime::parse_from_rfc3339(&with_plus()?).ok())
+        let time = time::parse(text)
+            .or_else(|| time::parse(&with_plus()?))
             .ok_or("Expected epoch seconds, or RFC 3339 with a zone, like 2026-01-31T09:30:00Z")?;
         match time.timestamp() {
-            0..=MAX_SECONDS => Ok(Self(time.to_utc())),
+            0..=MAX_SECONDS => Ok(Self(time)),
             _ => Err("The time must lie between the years 1970 and 5138"),
         }
     }
@@ -104,6 +104,8 @@ mod tests {
             r#""2025-05-07T00:00:00Z""#,
             r#""2025-05-07 02:00:00+02:00""#,
             r#""2025-05-07T02:00:00 02:00""#,
+            r#""2025-05-07T02:00:00+0200""#,
+            r#""2025-05-07T02:00:00 0200""#,
         ] {
             assert_eq!(read(json), Ok(1_746_576_000), "{json}");
         }

@@ -15,18 +15,20 @@ use serde::Deserialize;
 
 use super::auth::AuthContext;
 use super::json_types::JsonObject;
+use super::warnings::Warnings;
 
 /// A request's body, as text. Parsing is a separate step so that the result can borrow from it.
 pub struct JsonBody {
     text: String,
     memory: Option<Permit>,
     owner: Owner,
+    warnings: Warnings,
 }
 
 impl JsonBody {
-    /// An empty body reads as `{}`.
+    /// An empty body reads as `{}`. A field that `T` ignores gets a warning.
     pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> AppResult<T> {
-        parse_object(&self.text)
+        parse(&self.text, |path| self.warnings.note_ignored_field(&path))
     }
 
     /// Runs `convert`, in the org's share of the CPU if the body is large. Then frees the text, but
@@ -56,7 +58,7 @@ impl FromRequest for JsonBody {
             let (size, charset) = (bytes.len(), content_type.and_then(charset).map(str::to_owned));
             let decode = move || into_text(bytes, charset.as_deref());
             let text = app_of(&request)?.cpu.run_over(owner, size, decode).await??;
-            Ok(Self { text, memory, owner })
+            Ok(Self { text, memory, owner, warnings: Warnings::of(&request) })
         })
     }
 }
@@ -79,10 +81,19 @@ fn into_text(bytes: Vec<u8>, charset: Option<&str>) -> AppResult<String> {
     }
 }
 
-/// For a part of a body that is parsed by itself.
+/// For a part of a body that is parsed by itself. `T` must refuse unknown fields.
 pub fn parse_object<'a, T: Deserialize<'a>>(text: &'a str) -> AppResult<T> {
+    parse(text, |_| ())
+}
+
+fn parse<'a, T: Deserialize<'a>>(
+    text: &'a str,
+    on_ignored: impl FnMut(serde_ignored::Path<'_>),
+) -> AppResult<T> {
     let text = if text.trim_ascii().is_empty() { "{}" } else { text };
-    serde_json::from_str(text).map(|JsonObject(value)| value).map_err(|error| {
+    let mut reader = serde_json::Deserializer::from_str(text);
+    let parsed = serde_ignored::deserialize(&mut reader, on_ignored);
+    parsed.and_then(|JsonObject(value)| reader.end().map(|()| value)).map_err(|error| {
         // Tracking the path is slow, so only a body that has failed is parsed again with it.
         let mut reader = serde_json::Deserializer::from_str(text);
         let location = match serde_path_to_error::deserialize::<_, JsonObject<T>>(&mut reader) {

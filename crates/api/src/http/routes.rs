@@ -15,10 +15,13 @@ use cablegram_application::error::ErrorCode;
 use cablegram_core::operator_scope::OperatorScope;
 use cablegram_core::scope::Scope;
 use cablegram_web::{BodyLimit, HttpError};
+use futures_util::TryFutureExt;
 use utoipa::openapi::OpenApi;
 
 use super::auth::{RoutePolicy, require_access};
 use super::error_format::{ErrorFormat, NativeErrorFormat};
+use super::known_names::KnownNames;
+use super::warnings;
 
 /// A handler, with the method, path and description of its `#[utoipa::path]`.
 macro_rules! endpoint {
@@ -64,6 +67,7 @@ impl EndpointBuilder {
 
     pub fn allows(self, access: Access) -> Endpoint {
         Endpoint {
+            known_names: Arc::new(KnownNames::of(&self.description)),
             description: self.description,
             policy: RoutePolicy { access, rate_limited: true, body_limit: BodyLimit::DEFAULT },
             errors: Vec::new(),
@@ -76,6 +80,7 @@ pub struct Endpoint {
     pub description: OpenApi,
     pub policy: RoutePolicy,
     pub errors: Vec<ErrorCode>,
+    known_names: Arc<KnownNames>,
     make_route: MakeRoute,
 }
 
@@ -117,10 +122,15 @@ impl Endpoint {
     }
 
     fn route(&self, method: Method) -> Route {
-        let policy = self.policy;
-        (self.make_route)()
-            .method(method)
-            .wrap(from_fn(move |request, next| require_access(policy, request, next)))
+        let (policy, known_names) = (self.policy, Arc::clone(&self.known_names));
+        (self.make_route)().method(method).wrap(from_fn(move |request, next| {
+            let known_names = Arc::clone(&known_names);
+            require_access(policy, request, next).map_ok(move |mut response| {
+                let warnings = warnings::collect(response.request(), &known_names);
+                warnings::add_headers(response.headers_mut(), &warnings);
+                response
+            })
+        }))
     }
 }
 

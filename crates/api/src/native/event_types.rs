@@ -4,7 +4,7 @@ use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::access::{Access, Operator, Principal};
 use cablegram_application::error::{AppResult, ErrorCode};
-use cablegram_application::use_cases::catalog::Definition;
+use cablegram_application::use_cases::catalog::{Absent, Definition};
 use cablegram_application::{App, use_cases};
 use cablegram_core::operator_scope::OperatorScope::CatalogManage;
 use cablegram_store::catalog;
@@ -14,13 +14,14 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::pagination::{List, PageQuery, large_list};
-use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint, raw_json};
+use crate::http::{Auth, Epoch, JsonBody, Routes, Warnings, endpoint, raw_json};
 
 pub fn add_routes(routes: &mut Routes) {
     routes.add(
         endpoint!(list_event_types).allows(Access::AnyKey).fails_with(&[ErrorCode::Overloaded]),
     );
     routes.add(endpoint!(put_event_type).for_operators(CatalogManage));
+    routes.add(endpoint!(patch_event_type).for_operators(CatalogManage));
     routes.add(
         endpoint!(delete_event_type)
             .for_operators(CatalogManage)
@@ -90,7 +91,8 @@ async fn list_event_types(
 
 /// Save an event type
 ///
-/// Adds the type, or replaces its whole definition. Names that start with `cablegram.` are reserved.
+/// Adds the type, or replaces its whole definition, with a warning for each field that this drops.
+/// Names that start with `cablegram.` are reserved.
 #[utoipa::path(
     put, path = "/v1/event-types/{name}", tag = "Event types", request_body = EventTypeDefinition,
     responses((status = 200, description = "The type as saved.", body = EventType)),
@@ -101,14 +103,43 @@ async fn put_event_type(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<Json<EventType>> {
+    save(&app, &operator, &request, &body, Absent::Dropped).await
+}
+
+/// Save part of an event type
+///
+/// Adds the type, or changes it. A field that is absent or null stays as it is.
+#[utoipa::path(
+    patch, path = "/v1/event-types/{name}", tag = "Event types", request_body = EventTypeDefinition,
+    responses((status = 200, description = "The type as saved.", body = EventType)),
+)]
+async fn patch_event_type(
+    app: Data<App>,
+    operator: Auth<Operator>,
+    request: HttpRequest,
+    body: JsonBody,
+) -> HttpResult<Json<EventType>> {
+    save(&app, &operator, &request, &body, Absent::Kept).await
+}
+
+async fn save(
+    app: &App,
+    operator: &Operator,
+    request: &HttpRequest,
+    body: &JsonBody,
+    absent: Absent,
+) -> HttpResult<Json<EventType>> {
     let EventTypeDefinition { description, schema, example } = body.parse()?;
     let definition = Definition {
         description: description.as_deref(),
         schema: schema.as_deref(),
         example: example.as_deref(),
     };
-    let name = path_text(&request, "name");
-    Ok(Json(EventType::new(use_cases::catalog::put(&app, &operator, &name, definition).await?)?))
+    let name = path_text(request, "name");
+    let (saved, warnings) =
+        use_cases::catalog::put(app, operator, &name, definition, absent).await?;
+    Warnings::of(request).add(warnings);
+    Ok(Json(EventType::new(saved)?))
 }
 
 /// Delete an event type

@@ -161,6 +161,9 @@ async fn recover_webhook(
 ) -> HttpResult<HttpResponse> {
     let webhook_id = webhook_id(&app, &caller, &request).await?;
     let RecoveryRequest { since, until } = body.parse()?;
+    if redelivery::is_in_future(since.0) {
+        return Err(AppError::bad_field("since", "Must not be in the future").into());
+    }
     let id = redelivery::recover(
         &app,
         &caller,

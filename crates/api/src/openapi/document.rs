@@ -1,7 +1,7 @@
 //! Builds the document from the registered routes.
 
 use utoipa::openapi::security::{ApiKey, ApiKeyValue, HttpAuthScheme, HttpBuilder, SecurityScheme};
-use utoipa::openapi::{Components, InfoBuilder, OpenApi, Paths};
+use utoipa::openapi::{Components, InfoBuilder, OpenApi, Paths, Server};
 
 use super::operation::{self, OPERATOR_KEY, ORG_KEY, ORG_NAME};
 use super::{errors, webhook_request};
@@ -17,16 +17,20 @@ Send a key as `Authorization: Bearer ak_…`. An operator key acts for the org t
 An id is a prefix and 32 hex digits, and its bare UUID works too. Times are epoch seconds, and \
 requests may also use RFC 3339. A body is at most 64 KiB unless it publishes, and may be gzipped.
 
+A field or parameter that a route ignores gets a `Cablegram-Warning` header, which names the likely \
+one.
+
 Every response has an `X-Request-Id`, which the server's log has too. Routes under the rate limit \
 add `X-RateLimit-Limit`, `X-RateLimit-Remaining` and `X-RateLimit-Reset`, the epoch second at which \
 the org's quota is full again.";
 
-pub fn build(routes: &Routes) -> OpenApi {
+pub fn build(routes: &Routes, public_url: Option<&str>) -> OpenApi {
     let info = InfoBuilder::new()
         .title("Cablegram")
         .version(env!("CARGO_PKG_VERSION"))
         .description(Some(INTRODUCTION));
     let mut document = OpenApi::new(info.build(), Paths::new());
+    document.servers = public_url.map(|url| vec![Server::new(url)]);
     let mut components = security_schemes();
 
     for endpoint in routes.endpoints() {

@@ -8,6 +8,7 @@ use actix_web::web::{Bytes, Data};
 use cablegram_application::access::Access;
 use cablegram_application::error::{AppError, AppResult};
 use cablegram_web::HttpResult;
+use utoipa::openapi::OpenApi;
 
 use super::{document, page};
 use crate::http::{Routes, endpoint};
@@ -20,26 +21,26 @@ pub fn add_routes(routes: &mut Routes) {
 /// The document in both formats, each rendered on first use.
 pub struct ApiDocs {
     routes: &'static Routes,
+    public_url: Option<String>,
     json: OnceLock<anyhow::Result<Bytes>>,
     html: OnceLock<anyhow::Result<Bytes>>,
 }
 
 impl ApiDocs {
-    pub fn new(routes: &'static Routes) -> Self {
-        Self { routes, json: OnceLock::new(), html: OnceLock::new() }
+    pub fn new(routes: &'static Routes, public_url: Option<String>) -> Self {
+        Self { routes, public_url, json: OnceLock::new(), html: OnceLock::new() }
+    }
+
+    fn document(&self) -> OpenApi {
+        document::build(self.routes, self.public_url.as_deref())
     }
 
     pub fn json(&self) -> AppResult<Bytes> {
-        clone_body(
-            self.json
-                .get_or_init(|| Ok((document::build(self.routes).to_pretty_json()? + "\n").into())),
-        )
+        clone_body(self.json.get_or_init(|| Ok((self.document().to_pretty_json()? + "\n").into())))
     }
 
     pub fn html(&self) -> AppResult<Bytes> {
-        clone_body(
-            self.html.get_or_init(|| page::render(&document::build(self.routes)).map(Bytes::from)),
-        )
+        clone_body(self.html.get_or_init(|| page::render(&self.document()).map(Bytes::from)))
     }
 }
 

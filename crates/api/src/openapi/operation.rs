@@ -2,6 +2,7 @@
 
 use cablegram_application::access::Access;
 use cablegram_core::operator_scope::OperatorScope;
+use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::SecurityRequirement;
 use utoipa::openapi::{Components, Object, Paths, RefOr, Required, Schema, Type};
@@ -22,6 +23,9 @@ pub fn all_of(paths: &mut Paths) -> impl Iterator<Item = &mut Operation> {
 pub fn complete(operation: &mut Operation, endpoint: &Endpoint, components: &Components) {
     operation.security = Some(security(endpoint.policy.access));
     add_path_parameters(operation, endpoint.path());
+    if operation.request_body.is_some() {
+        add_warning_header(operation);
+    }
     // An empty body reads as `{}`, so a body with no required field is optional.
     if let Some(RefOr::T(body)) = &mut operation.request_body {
         let schema = serde_json::json!(body.content);
@@ -52,6 +56,18 @@ fn security(access: Access) -> Vec<SecurityRequirement> {
         Access::OrgSettings => {
             let manages_orgs = [OperatorScope::OrgsManage.as_str()];
             vec![org, operator, SecurityRequirement::new(OPERATOR_KEY, manages_orgs)]
+        }
+    }
+}
+
+fn add_warning_header(operation: &mut Operation) {
+    let header = HeaderBuilder::new()
+        .schema(Some(Object::with_type(Type::String)))
+        .description(Some("Set if something that was accepted is probably not as it was meant."))
+        .build();
+    for response in operation.responses.responses.values_mut() {
+        if let RefOr::T(response) = response {
+            response.headers.insert("Cablegram-Warning".into(), header.clone().into());
         }
     }
 }

@@ -19,6 +19,7 @@ use crate::app::App;
 use crate::catalog::{Schema, is_valid_name};
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use crate::fairness::Owner;
+use crate::warning::Warning;
 
 pub struct Definition<'a> {
     pub description: Option<&'a str>,
@@ -26,31 +27,55 @@ pub struct Definition<'a> {
     pub example: Option<&'a RawValue>,
 }
 
-/// Adds the type, or replaces its whole definition.
+/// What becomes of a field that a [`Definition`] leaves out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Absent {
+    Dropped,
+    Kept,
+}
+
+/// Adds the type, or changes it. Returns it with a warning for each field that it has lost.
 pub async fn put(
     app: &App,
     operator: &Operator,
     name: &str,
-    definition: Definition<'_>,
-) -> AppResult<EventType> {
+    given: Definition<'_>,
+    absent: Absent,
+) -> AppResult<(EventType, Vec<Warning>)> {
     operator.require(CatalogManage)?;
     check_name(name)?;
-    definition.check()?;
-    let Definition { description, schema, example } = definition;
-    let (schema, example) = (schema.map(RawValue::get), example.map(RawValue::get));
-
     let tx = app.db.share_of(Owner::Operator).begin().await?;
     let current = catalog::lock(&tx, name).await?;
     let current = current.as_ref().map(EventType::definition).unwrap_or_default();
+
+    let mut warnings = Vec::new();
+    let [description, schema, example] = [
+        ("description", given.description, current.description),
+        ("schema", given.schema.map(RawValue::get), current.schema),
+        ("example", given.example.map(RawValue::get), current.example),
+    ]
+    .map(|(field, given, current)| match (given, current) {
+        (None, Some(current)) if absent == Absent::Dropped => {
+            warnings.push(Warning::FieldDropped(field, current.to_owned()));
+            None
+        }
+        _ => given.or(current),
+    });
+    let parse =
+        |json: Option<_>| json.map(serde_json::from_str).transpose().map_err(AppError::internal);
+    Definition { description, schema: parse(schema)?, example: parse(example)? }.check()?;
+
     let definition = catalog::Definition {
         description,
         schema,
         example,
-        schema_versions: None,
+        schema_versions: current
+            .schema_versions
+            .filter(|_| absent == Absent::Kept && given.schema.is_none()),
         archived: false,
         ..current
     };
-    save(app, tx, operator, name, &definition).await
+    Ok((save(app, tx, operator, name, &definition).await?, warnings))
 }
 
 /// `None` leaves a field as it is, and `Some(None)` clears it.

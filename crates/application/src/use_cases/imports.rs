@@ -148,7 +148,7 @@ impl ValidImport {
         withheld_headers.iter().try_for_each(|name| check_text("withheld_headers", name))?;
         let withheld_headers = withheld_headers.iter().map(|name| name.to_lowercase()).collect();
         // The org may not exist yet, so the look-up counts as the operator's.
-        let changes = changes.validate(app, OrgId::OPERATOR).await?;
+        let changes = changes.validate(app, OrgId::OPERATOR, &Default::default()).await?;
         Ok(Self { imported_id, source_id, withheld_headers, changes })
     }
 

@@ -224,8 +224,10 @@ async fn sign(
     let stored = claims::endpoints(store, &[webhook]).await?.pop();
     let stored = stored.ok_or_else(|| AppError::internal(anyhow!("the webhook is gone")))?;
     let format = stored.format.for_signing(&app.settings.brand)?;
-    let credentials =
-        stored.endpoint.unseal_for(&app.cipher, format).map_err(AppError::internal)?;
+    let credentials = stored
+        .endpoint
+        .unseal_for(&app.cipher, format, &stored.older_secrets)
+        .map_err(AppError::internal)?;
     let branding = Branding::new(&app.settings.brand).map_err(AppError::internal)?;
     let message = |Claimed { claim, event, .. }| {
         let headers = credentials.headers(&branding, &event.envelope, Utc::now());

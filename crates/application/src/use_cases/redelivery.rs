@@ -9,7 +9,7 @@ use cablegram_store::history::events;
 use cablegram_store::recoveries::{self, Coverage};
 use cablegram_store::webhooks::Webhook;
 use cablegram_store::{Transaction, queue};
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use serde_json::json;
 
 use super::audit::{self, AuditAction};
@@ -19,6 +19,8 @@ use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
 
 const MAX_RECOVERIES: i64 = 10;
+/// How far ahead of ours a client's clock may be.
+const CLOCK_SKEW: TimeDelta = TimeDelta::seconds(5);
 
 /// Queues one immediate attempt, whatever the status. Returns the delivery as it was before.
 pub async fn retry(
@@ -85,6 +87,11 @@ async fn commit_and_announce(
         trace_parent: trace::current_trace_parent(),
     }]);
     Ok(())
+}
+
+/// A recovery from this time would cover nothing.
+pub fn is_in_future(since: DateTime<Utc>) -> bool {
+    since > Utc::now() + CLOCK_SKEW
 }
 
 /// Has a dispatcher send what the webhook missed of the events accepted from `since` to `until`.

@@ -100,6 +100,9 @@ pub async fn run(args: Args, output: Output) -> anyhow::Result<()> {
 /// Settings that are each valid, but may not work or be what was meant.
 fn check_settings(settings: &Settings) -> Vec<Finding> {
     let mut findings = vec![Finding::ok("settings", "every value is valid")];
+    for unknown in &settings.unknown_variables {
+        findings.push(Finding::warning("settings", unknown, "Correct its name, or unset it."));
+    }
     if let Err(error) = settings.extra_roots() {
         findings.push(Finding::failed(
             "settings",

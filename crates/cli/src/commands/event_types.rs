@@ -18,6 +18,9 @@ pub enum Command {
         name: String,
         #[command(flatten)]
         definition: Definition,
+        /// Keep the description, schema or example that is not given, in place of dropping it
+        #[arg(long)]
+        keep: bool,
     },
     /// Remove an event type (operator)
     Delete { name: String },
@@ -40,8 +43,9 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
     match command {
         Command::List => output
             .list::<EventType>(&client.list_all(&["event-types"]).await?, "The catalog is empty."),
-        Command::Set { name, definition } => {
-            let request = client.request(Method::PUT, &["event-types", &name]).json(&definition);
+        Command::Set { name, definition, keep } => {
+            let method = if keep { Method::PATCH } else { Method::PUT };
+            let request = client.request(method, &["event-types", &name]).json(&definition);
             output.one::<EventType>(&request.send().await?)
         }
         Command::Delete { name } => {

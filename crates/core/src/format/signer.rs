@@ -16,15 +16,15 @@ use super::template::Placeholder;
 use crate::asymmetric::SigningKey;
 use crate::envelope::Envelope;
 use crate::headers::header_text;
-use crate::signing::{Secret, Signer};
+use crate::signing::{Previous, Secret, Signer};
 
 pub(crate) struct FormatSigner {
     format: Format,
     /// Empty for a pull webhook.
     url: String,
     standard: Signer,
-    /// For `{signature}`: of the current secret, then of the previous one.
-    keys: Vec<SignatureKey>,
+    /// For `{signature}`, newest first, each with the time until which it signs.
+    keys: Vec<(SignatureKey, DateTime<Utc>)>,
 }
 
 enum SignatureKey {
@@ -33,11 +33,14 @@ enum SignatureKey {
 }
 
 impl FormatSigner {
-    pub fn new(format: Format, url: &str, current: &Secret, previous: Option<&Secret>) -> Self {
-        let secrets = std::iter::once(current).chain(previous);
+    pub fn new(format: Format, url: &str, current: &Secret, previous: &[Previous]) -> Self {
+        let older = previous.iter().map(|(secret, until)| (secret, *until));
+        let secrets = std::iter::once((current, DateTime::<Utc>::MAX_UTC)).chain(older);
         let signature = format.definition().signature.as_ref();
         Self {
-            keys: secrets.filter_map(|it| Some(SignatureKey::new(signature?, it))).collect(),
+            keys: secrets
+                .filter_map(|(it, until)| Some((SignatureKey::new(signature?, it), until)))
+                .collect(),
             standard: Signer::by_kind_of_secret(current, previous),
             url: url.to_owned(),
             format,
@@ -52,13 +55,7 @@ impl FormatSigner {
     }
 
     /// Replaces any of the same name.
-    pub fn add_headers(
-        &self,
-        headers: &mut HeaderMap,
-        envelope: &Envelope,
-        now: DateTime<Utc>,
-        is_overlapping: bool,
-    ) {
+    pub fn add_headers(&self, headers: &mut HeaderMap, envelope: &Envelope, now: DateTime<Utc>) {
         let body = self.body(envelope);
         // Signed as a header carries it, which is all that a receiver of a raw body has.
         let event_type = header_text(&envelope.event_type);
@@ -76,11 +73,9 @@ impl FormatSigner {
             Placeholder::Signature | Placeholder::StandardSignature => &[],
         };
         let content = self.format.content.as_ref().map(|content| content.fill(signed_value));
-        let signature = self.signature(&content.unwrap_or_default(), is_overlapping);
-        let standard_signature = LazyCell::new(|| {
-            let id = &envelope.event_id;
-            self.standard.standard_signature(id, now.timestamp(), &body, is_overlapping)
-        });
+        let signature = self.signature(&content.unwrap_or_default(), now);
+        let standard_signature =
+            LazyCell::new(|| self.standard.standard_signature_at(&envelope.event_id, now, &body));
 
         for (name, template) in &self.format.headers {
             let value = template.fill(|placeholder| match placeholder {
@@ -94,12 +89,14 @@ impl FormatSigner {
         }
     }
 
-    fn signature(&self, content: &[&[u8]], is_overlapping: bool) -> String {
+    fn signature(&self, content: &[&[u8]], now: DateTime<Utc>) -> String {
         let Some(signature) = &self.format.definition().signature else { return String::new() };
-        let keys = match (signature.rotation, &self.keys[..]) {
-            (OnRotation::Both, both) if is_overlapping => both,
-            (OnRotation::Previous, [_, key]) if is_overlapping => std::slice::from_ref(key),
-            (_, keys) => keys.get(..1).unwrap_or_default(),
+        let mut valid = self.keys.iter().filter(|(_, until)| now < *until).map(|(key, _)| key);
+        let keys = match signature.rotation {
+            OnRotation::Both => Vec::from_iter(valid),
+            // The oldest: its overlap is the receiver's time to deploy another.
+            OnRotation::Previous => Vec::from_iter(valid.next_back()),
+            OnRotation::New => Vec::from_iter(valid.next()),
         };
         let signatures = keys.iter().map(|key| match signature.encoding {
             Encoding::Hex => hex::encode(key.sign(content)),

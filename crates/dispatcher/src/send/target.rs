@@ -40,10 +40,11 @@ pub struct Target {
 impl Target {
     /// Decrypts the secrets and builds the HTTP client. Returns `None` for a pull webhook.
     pub fn new(stored: &StoredEndpoint, cipher: &Cipher, sender: &Sender) -> Result<Option<Self>> {
-        let StoredEndpoint { org_id, endpoint, format, oauth2, tls } = stored;
+        let StoredEndpoint { org_id, endpoint, older_secrets, format, oauth2, tls } = stored;
         let Some(url) = &endpoint.url else { return Ok(None) };
         let (owner, webhook_id) = ((*org_id).into(), endpoint.webhook_id);
-        let credentials = endpoint.unseal_for(cipher, format.for_signing(&sender.brand)?)?;
+        let credentials =
+            endpoint.unseal_for(cipher, format.for_signing(&sender.brand)?, older_secrets)?;
         let oauth2: Option<OAuth2> =
             oauth2.as_ref().map(|it| gateway::unseal(cipher, webhook_id, it)).transpose()?;
         let tls: Option<WebhookTls> =

@@ -69,6 +69,7 @@ async fn serve(
     let (version, open_file_limit) = (env!("CARGO_PKG_VERSION"), files::raise_limit());
     tracing::info!(service = kind.program(), version, open_file_limit, "starting");
     warn_about_allowed_subnets(&service.settings);
+    service.settings.unknown_variables.iter().for_each(|unknown| tracing::warn!("{unknown}"));
     match kind {
         ServiceKind::Api => metrics::init_api(),
         ServiceKind::Dispatcher => metrics::init_dispatcher(),

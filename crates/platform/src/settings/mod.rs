@@ -6,6 +6,7 @@
 mod amqp_url;
 mod error;
 mod source;
+mod unknown;
 mod values;
 
 use std::ffi::OsString;
@@ -25,6 +26,7 @@ use url::Url;
 pub(crate) use amqp_url::AmqpUrl;
 pub use error::SettingsError;
 use source::Source;
+pub use unknown::UnknownVariable;
 
 /// Has no `Debug`, since a proxy's URL may hold a password.
 #[derive(Clone)]
@@ -97,6 +99,8 @@ pub struct Settings {
     pub log_format: LogFormat,
     /// The least severe level that is logged.
     pub log_level: LevelFilter,
+    /// Not a setting: the variables that seem meant as one.
+    pub unknown_variables: Vec<UnknownVariable>,
 }
 
 #[derive(
@@ -174,6 +178,8 @@ impl Settings {
             brand: source.with_default("BRAND", "Cablegram", brand)?,
             log_format: source.with_default("LOG_FORMAT", "json", choice)?,
             log_level: source.with_default("LOG_LEVEL", "info", log_level)?,
+            // Last, when every name has been asked for.
+            unknown_variables: source.unknown_variables(),
         })
     }
 

@@ -8,6 +8,8 @@ use anyhow::{Context, Result, anyhow, bail};
 use config::{FileFormat, Format, Value, ValueKind};
 
 use super::error::SettingsError;
+use super::unknown::UnknownVariable;
+use crate::spelling::likely_name;
 use crate::text_file::read_text;
 
 pub(super) struct Source {
@@ -15,6 +17,8 @@ pub(super) struct Source {
     config_file: PathBuf,
     /// The TOML file's entries that no setting has asked for yet, by upper-case name.
     unread: HashMap<String, Value>,
+    /// Every name that a setting has asked for, with `_FILE` and without.
+    names: Vec<String>,
 }
 
 impl Source {
@@ -26,6 +30,7 @@ impl Source {
             variables,
             config_file: config_file.unwrap_or(Path::new("")).into(),
             unread: HashMap::new(),
+            names: Vec::new(),
         };
         if let Some(path) = config_file {
             source.unread =
@@ -90,17 +95,28 @@ impl Source {
             .ok_or(SettingsError::Missing(name))
     }
 
-    /// Catches a misspelled key. Unknown variables are allowed: Kubernetes sets some with our prefix.
+    /// Catches a misspelled key.
     pub(super) fn reject_unknown_keys(&self) -> Result<(), SettingsError> {
-        match self.unread.keys().min() {
-            Some(key) => Err(self.file_error(format!("{:?} is not a setting", key.to_lowercase()))),
-            None => Ok(()),
-        }
+        let Some(key) = self.unread.keys().min() else { return Ok(()) };
+        let likely = likely_name(key, self.names.iter().map(String::as_str));
+        let advice = likely.map(|name| format!("; did you mean {:?}?", name.to_lowercase()));
+        let key = key.to_lowercase();
+        Err(self.file_error(format!("{key:?} is not a setting{}", advice.unwrap_or_default())))
+    }
+
+    pub(super) fn unknown_variables(&self) -> Vec<UnknownVariable> {
+        let variables = self.variables.iter().filter_map(|(name, value)| {
+            UnknownVariable::check(name.to_str()?, &value.to_string_lossy(), &self.names)
+        });
+        let mut unknown = Vec::from_iter(variables);
+        unknown.sort();
+        unknown
     }
 
     /// A blank value counts as unset, as it is what Compose passes for an unset variable.
     fn text(&mut self, name: &str) -> Result<Option<String>> {
         let file_name = format!("{name}_FILE");
+        self.names.extend([name.to_owned(), file_name.clone()]);
         let in_toml = (self.toml_entry(name)?, self.toml_entry(&file_name)?);
         let in_environment = (self.variable(name)?, self.variable(&file_name)?);
         match if in_environment == (None, None) { in_toml } else { in_environment } {

@@ -53,8 +53,8 @@ struct WebhookPage<'a> {
 
 impl WebhookPage<'_> {
     fn overlap_ends(&self) -> Option<DateTime<Utc>> {
-        let previous = self.webhook.config.previous_secret.as_ref();
-        previous.map(|previous| previous.expires_at).filter(|until| *until > Utc::now())
+        let ends = self.webhook.config.previous_secrets.iter().map(|previous| previous.expires_at);
+        ends.max().filter(|until| *until > Utc::now())
     }
 }
 

@@ -72,8 +72,7 @@ fn parse_headers(text: &str) -> AppResult<BTreeMap<String, String>> {
     Ok(headers)
 }
 
-/// Drops an unchanged URL or list of event types, so that one that is no longer valid does not block
-/// other edits.
+/// Drops an unchanged URL or list of event types, so that the audit log does not list it as changed.
 pub fn only_changed(changes: WebhookChanges, config: &Config) -> WebhookChanges {
     let subscribed = BTreeSet::from_iter(&config.events);
     WebhookChanges {

@@ -7,6 +7,7 @@ use cablegram_core::routing::Subscription;
 use cablegram_core::status::DisabledReason;
 use chrono::{DateTime, Utc};
 
+use super::previous_secrets::PreviousSecret;
 use crate::metadata::Metadata;
 
 /// The settings that an org can change. The `sealed_` fields are encrypted.
@@ -16,7 +17,8 @@ pub struct Config {
     pub events: Vec<String>,
     pub description: Option<String>,
     pub sealed_secret: Vec<u8>,
-    pub previous_secret: Option<PreviousSecret>,
+    /// Newest first.
+    pub previous_secrets: Vec<PreviousSecret>,
     pub sealed_headers: Option<Vec<u8>>,
     pub sealed_oauth2: Option<Vec<u8>>,
     pub sealed_tls: Option<Vec<u8>>,
@@ -82,12 +84,4 @@ impl Destination {
 pub enum DeliveryMode {
     Push,
     Pull,
-}
-
-/// The secret from before a rotation.
-#[derive(Clone, PartialEq, Eq)]
-pub struct PreviousSecret {
-    pub sealed: Vec<u8>,
-    /// Until then, requests are signed with it too.
-    pub expires_at: DateTime<Utc>,
 }

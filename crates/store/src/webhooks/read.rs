@@ -6,7 +6,8 @@ use cablegram_core::id::{OrgId, WebhookId};
 use const_format::formatcp;
 use tokio_postgres::Row;
 
-use super::config::{Config, Destination, PreviousSecret};
+use super::config::{Config, Destination};
+use super::previous_secrets;
 use super::webhook::{Health, Webhook};
 use crate::db::{Db, Transaction};
 use crate::error::Result;
@@ -17,8 +18,8 @@ use crate::sql::sql;
 const SELECT: &str = formatcp!(
     "
     SELECT {}, w.external_id, w.imported_id, w.channels, w.metadata, w.has_url_credentials,
-           w.id, w.url, w.events, w.description, w.secret, w.previous_secret,
-           w.previous_secret_until, w.headers, w.oauth2, w.tls, w.filter, w.ordered, w.rate_limit,
+           w.id, w.url, w.events, w.description, w.secret, {},
+           w.headers, w.oauth2, w.tls, w.filter, w.ordered, w.rate_limit,
            w.disabled_reason, w.archived_at, w.created_at, w.updated_at, w.modified_by,
            w.modified_via, c.attempt_count, c.delivered_count, c.succeeded_count, c.last_status,
            c.last_success_at, c.last_failure_at, c.consecutive_failures, c.failing_since,
@@ -30,7 +31,8 @@ const SELECT: &str = formatcp!(
     FROM webhooks w
     JOIN webhook_counters c ON c.webhook_id = w.id
     JOIN webhook_lanes l ON l.webhook_id = w.id",
-    formats::OF_WEBHOOK
+    formats::OF_WEBHOOK,
+    previous_secrets::COLUMNS
 );
 
 /// Finds an archived webhook too.
@@ -111,11 +113,6 @@ pub async fn routing_bytes(db: &impl Db, org: OrgId) -> Result<usize> {
 }
 
 fn read(row: &Row) -> Result<Webhook> {
-    let previous_secret =
-        match (row.try_get("previous_secret")?, row.try_get("previous_secret_until")?) {
-            (Some(sealed), Some(expires_at)) => Some(PreviousSecret { sealed, expires_at }),
-            _ => None,
-        };
     // No limit is stored as 0.
     let rate_limit = NonZeroU32::new(row.try_get::<_, i32>("rate_limit")?.cast_unsigned());
     Ok(Webhook {
@@ -125,7 +122,7 @@ fn read(row: &Row) -> Result<Webhook> {
             events: row.try_get("events")?,
             description: row.try_get("description")?,
             sealed_secret: row.try_get("secret")?,
-            previous_secret,
+            previous_secrets: previous_secrets::read(row)?,
             sealed_headers: row.try_get("headers")?,
             sealed_oauth2: row.try_get("oauth2")?,
             sealed_tls: row.try_get("tls")?,

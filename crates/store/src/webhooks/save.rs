@@ -6,7 +6,7 @@ use super::config::Config;
 use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::metadata;
-use crate::sql::sql;
+use crate::sql::{column, sql};
 
 /// Who makes a change, and through which interface.
 pub struct Editor {
@@ -23,22 +23,26 @@ pub async fn save(
     config: &Config,
     editor: &Editor,
 ) -> Result<()> {
-    let previous_secret = config.previous_secret.as_ref();
+    let previous_secret = config.previous_secrets.first();
+    let older = config.previous_secrets.get(1..).filter(|older| !older.is_empty());
     let statement = sql!(
         "INSERT INTO webhooks (
              org_id, id, url, events, description, secret, previous_secret,
              previous_secret_until, headers, oauth2, tls, filter, ordered, rate_limit,
              routing_bytes, disabled_reason, archived_at, modified_by, modified_via, format,
-             external_id, imported_id, channels, metadata, has_url_credentials
+             external_id, imported_id, channels, metadata, has_url_credentials, older_secrets,
+             overlap_ends
          ) VALUES (
              :org_id, :id, :url, :events, :description, :secret, :previous_secret,
              :previous_secret_until, :headers, :oauth2, :tls, :filter, :ordered, :rate_limit,
              :routing_bytes, :disabled_reason, :archived_at, :modified_by, :modified_via, :format,
-             :external_id, :imported_id, :channels, :metadata, :has_url_credentials
+             :external_id, :imported_id, :channels, :metadata, :has_url_credentials, :older_secrets,
+             :overlap_ends
          )
          ON CONFLICT (id) DO UPDATE
          SET url = :url, events = :events, description = :description, secret = :secret,
              previous_secret = :previous_secret, previous_secret_until = :previous_secret_until,
+             older_secrets = :older_secrets, overlap_ends = :overlap_ends,
              headers = :headers, oauth2 = :oauth2, tls = :tls,
              filter = :filter, ordered = :ordered, rate_limit = :rate_limit,
              routing_bytes = :routing_bytes, format = :format, external_id = :external_id,
@@ -55,6 +59,8 @@ pub async fn save(
         secret = &config.sealed_secret,
         previous_secret = previous_secret.map(|previous| &previous.sealed),
         previous_secret_until = previous_secret.map(|previous| previous.expires_at),
+        older_secrets = older.map(|older| column(older, |previous| &previous.sealed)),
+        overlap_ends = older.map(|_| column(&config.previous_secrets, |it| it.expires_at)),
         headers = &config.sealed_headers,
         oauth2 = &config.sealed_oauth2,
         tls = &config.sealed_tls,

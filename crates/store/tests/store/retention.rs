@@ -132,7 +132,7 @@ async fn the_search_for_old_events_goes_round_all_orgs_a_page_at_a_time() {
 
 #[tokio::test]
 async fn an_org_with_much_to_delete_gets_one_batch_before_the_next_org() {
-    for reason in [Reason::Retention, Reason::Erasure] {
+    for reason in [Reason::Retention, Reason::Payloads, Reason::Erasure] {
         let f = Fixture::new().await;
         let (other, _) = f.another_org().await;
         for org in [f.org, other] {
@@ -149,7 +149,9 @@ async fn an_org_with_much_to_delete_gets_one_batch_before_the_next_org() {
         }
 
         assert_eq!(take_all_turns(&f.store, reason).await[..6], [f.org, other].repeat(3));
-        assert_eq!(f.db.count("events").await, 0);
+        let is_kept = matches!(reason, Reason::Payloads);
+        assert_eq!(f.db.count("events").await, if is_kept { 2400 } else { 0 });
+        assert_eq!(f.db.count("events WHERE expunged IS NULL").await, 0);
     }
 }
 

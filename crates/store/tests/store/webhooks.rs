@@ -17,10 +17,10 @@ fn full_config() -> Config {
         events: vec!["the event".into()],
         description: Some("the description".into()),
         sealed_secret: b"the secret".into(),
-        previous_secret: Some(PreviousSecret {
-            sealed: b"the previous secret".into(),
-            expires_at: year(2001),
-        }),
+        previous_secrets: vec![
+            PreviousSecret { sealed: b"the previous secret".into(), expires_at: year(2001) },
+            PreviousSecret { sealed: b"an older secret".into(), expires_at: year(2102) },
+        ],
         sealed_headers: Some(b"the headers".into()),
         sealed_oauth2: Some(b"the oauth2".into()),
         sealed_tls: Some(b"the tls".into()),
@@ -99,7 +99,9 @@ async fn rotating_the_key_keeps_each_secret_in_its_column() {
     let seal = |text: &str| cipher(&["o"]).seal(text.as_bytes(), &context).unwrap();
     let sealed = Config {
         sealed_secret: seal("secret"),
-        previous_secret: Some(PreviousSecret { sealed: seal("previous"), expires_at: year(2001) }),
+        previous_secrets: ["previous", "older"]
+            .map(|it| PreviousSecret { sealed: seal(it), expires_at: year(2001) })
+            .into(),
         sealed_headers: Some(seal("headers")),
         sealed_oauth2: Some(seal("oauth2")),
         sealed_tls: Some(seal("tls")),
@@ -118,7 +120,8 @@ async fn rotating_the_key_keeps_each_secret_in_its_column() {
     let found = f.find_webhook().await.config;
     let open = |sealed: &[u8]| cipher(&["n"]).open(sealed, &context).unwrap();
     assert_eq!(open(&found.sealed_secret), b"secret");
-    assert_eq!(open(&found.previous_secret.unwrap().sealed), b"previous");
+    assert_eq!(open(&found.previous_secrets[0].sealed), b"previous");
+    assert_eq!(open(&found.previous_secrets[1].sealed), b"older");
     assert_eq!(open(&found.sealed_headers.unwrap()), b"headers");
     assert_eq!(open(&found.sealed_oauth2.unwrap()), b"oauth2");
     assert_eq!(open(&found.sealed_tls.unwrap()), b"tls");

@@ -2,10 +2,10 @@
 
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
-use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, ErrorCode};
 use cablegram_application::use_cases::{history, redelivery};
+use cablegram_application::{App, Warning};
 use cablegram_core::id::RecoveryId;
 use cablegram_core::scope::Scope::{WebhooksRead, WebhooksWrite};
 use cablegram_store::keyset::{IdRange, Order};
@@ -17,7 +17,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::request::{endpoint_in_path, in_application, message_in_path, once};
 use crate::compat::timestamp::Timestamp;
-use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
+use crate::http::{Auth, Epoch, JsonBody, Routes, Warnings, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::*;
@@ -85,6 +85,8 @@ async fn svix_recover(
 ) -> HttpResult<HttpResponse> {
     let (caller, webhook) = (*caller, endpoint_in_path(&app, &caller, &request).await?.id);
     let SvixRecoverIn { since: Epoch(since), until } = body.parse()?;
+    // Svix accepts it.
+    Warnings::of(&request).add(redelivery::is_in_future(since).then_some(Warning::SinceInFuture));
     let recover = async move |app: &App| {
         let until = until.map(Into::into);
         Ok(redelivery::recover(app, &caller, webhook, since, until, Coverage::Failed)

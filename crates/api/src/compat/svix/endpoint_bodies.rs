@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 
+use cablegram_application::Warning;
 use cablegram_application::error::{AppError, AppResult};
 use cablegram_application::use_cases::webhooks::{
     HeaderEdit, Removal, UrlCredentials, WebhookChanges,
@@ -57,6 +58,13 @@ pub struct EndpointIn {
 }
 
 impl EndpointIn {
+    /// About using it on an endpoint that exists.
+    pub fn warnings_for_update(&self) -> impl Iterator<Item = Warning> + use<> {
+        let given =
+            [self.secret.as_ref().map(|_| "secret"), self.headers.as_ref().map(|_| "headers")];
+        given.into_iter().flatten().map(Warning::OnlyOnCreation)
+    }
+
     pub fn into_patch(self) -> AppResult<WebhookChanges> {
         let rate = either(self.throttle_rate, self.rate_limit);
         let events = either(self.event_types, self.filter_types);

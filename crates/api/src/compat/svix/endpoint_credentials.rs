@@ -16,7 +16,7 @@ use utoipa::ToSchema;
 
 use super::fields::parse_secret;
 use super::request::{endpoint_in_path, in_application, once};
-use crate::http::{Auth, JsonBody, Routes, endpoint};
+use crate::http::{Auth, JsonBody, Routes, Warnings, endpoint};
 
 /// Of these only the names are shown.
 const SENSITIVE_HEADERS: [&str; 4] =
@@ -99,8 +99,11 @@ async fn svix_rotate_secret(
             AppError::bad_field("gracePeriodSeconds", "Is more than the limit of 7 days").into()
         );
     }
+    let warnings = Warnings::of(&request);
     let rotate = async move |app: &App| {
-        webhooks::rotate_secret(app, &caller, id, key.as_deref(), overlap).await?;
+        warnings.add(
+            webhooks::rotate_secret(app, &caller, id, key.as_deref(), overlap).await?.warnings,
+        );
         Ok(id.to_string())
     };
     once(&app, caller.org, &request, rotate).await?;

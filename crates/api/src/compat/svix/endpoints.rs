@@ -15,7 +15,7 @@ use cablegram_web::{HttpResult, QueryString};
 use super::endpoint_bodies::{Endpoint, EndpointIn};
 use super::pagination::{OrderQuery, PageQuery, Paging, SvixList};
 use super::request::{endpoint_in_path, find_endpoint, in_application, once};
-use crate::http::{Auth, JsonBody, Routes, endpoint, streamed_json};
+use crate::http::{Auth, JsonBody, Routes, Warnings, endpoint, streamed_json};
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::*;
@@ -102,6 +102,7 @@ async fn svix_put_endpoint(
             (HttpResponse::Created(), create(&app, &caller, given).await?)
         }
         found => {
+            Warnings::of(&request).add(given.warnings_for_update());
             let (id, changes) = (found?.id, given.into_replacement()?);
             (HttpResponse::Ok(), webhooks::update(&app, &caller, id, changes).await?)
         }
@@ -121,7 +122,9 @@ async fn svix_patch_endpoint(
     body: JsonBody,
 ) -> HttpResult<Json<Endpoint>> {
     let id = endpoint_in_path(&app, &caller, &request).await?.id;
-    let changes = body.parse::<EndpointIn>()?.into_patch()?;
+    let given: EndpointIn = body.parse()?;
+    Warnings::of(&request).add(given.warnings_for_update());
+    let changes = given.into_patch()?;
     Ok(Json(webhooks::update(&app, &caller, id, changes).await?.into()))
 }
 

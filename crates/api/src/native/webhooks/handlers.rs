@@ -2,17 +2,17 @@
 
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
+use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::webhooks::{self, WebhookChanges};
-use cablegram_application::{App, Warning};
 use cablegram_core::scope::Scope;
 use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::bodies::{NewWebhook, Webhook, WebhookFields};
-use crate::http::{AddWarnings, Auth, JsonBody, Routes, endpoint, streamed_json};
+use crate::http::{Auth, JsonBody, Routes, Warnings, endpoint, streamed_json};
 use crate::native::path::webhook_id;
 
 pub fn add_routes(routes: &mut Routes) {
@@ -69,18 +69,19 @@ struct NewSecret<'a> {
     post, path = "/v1/webhooks", tag = "Webhooks", request_body = NewWebhook,
     responses((
         status = 201, description = "The new webhook.", body = Webhook,
-        headers(("Cablegram-Warning" = String, description = "Set if the secret is probably not as it was meant to be.")),
     )),
 )]
 async fn create_webhook(
     app: Data<App>,
     caller: Auth<Caller>,
     body: JsonBody,
+    warnings: Warnings,
 ) -> HttpResult<HttpResponse> {
     let changes = WebhookChanges::from(body.parse::<WebhookFields>()?);
-    let warnings = changes.warnings();
+    let about_changes = changes.warnings();
     let webhook = webhooks::create(&app, &caller, changes).await?;
-    Ok(HttpResponse::Created().add_warnings(&warnings).json(Webhook::new(&app, webhook)?))
+    warnings.add(about_changes);
+    Ok(HttpResponse::Created().json(Webhook::new(&app, webhook)?))
 }
 
 /// List webhooks
@@ -115,7 +116,6 @@ async fn get_webhook(
     patch, path = "/v1/webhooks/{webhook_id}", tag = "Webhooks", request_body = WebhookFields,
     responses((
         status = 200, description = "The webhook as changed.", body = Webhook,
-        headers(("Cablegram-Warning" = String, description = "Set if the secret is probably not as it was meant to be.")),
     )),
 )]
 async fn update_webhook(
@@ -123,12 +123,18 @@ async fn update_webhook(
     caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
+    warnings: Warnings,
 ) -> HttpResult<HttpResponse> {
     let id = webhook_id(&app, &caller, &request).await?;
     let changes = WebhookChanges::from(body.parse::<WebhookFields>()?);
-    let warnings = changes.warnings();
+    let mut about_changes = changes.warnings();
+    if let Some(headers) = &changes.headers {
+        let current = webhooks::find_unarchived(&app.db.share_of(caller.org), &caller, id).await?;
+        about_changes.extend(webhooks::dropped_headers(&app, &current, headers));
+    }
     let webhook = webhooks::update(&app, &caller, id, changes).await?;
-    Ok(HttpResponse::Ok().add_warnings(&warnings).json(Webhook::new(&app, webhook)?))
+    warnings.add(about_changes);
+    Ok(HttpResponse::Ok().json(Webhook::new(&app, webhook)?))
 }
 
 /// Archive a webhook
@@ -150,12 +156,12 @@ async fn archive_webhook(
 /// Rotate a webhook's secret
 ///
 /// During the overlap `webhook-signature` holds a signature by each secret, so that the receiver
-/// can change over without missing a request.
+/// can change over without missing a request. Up to ten previous secrets sign, each until its own
+/// overlap ends.
 #[utoipa::path(
     post, path = "/v1/webhooks/{webhook_id}/rotate-secret", tag = "Webhooks", request_body = Rotation,
     responses((
         status = 200, description = "The new secret.", body = NewSecret,
-        headers(("Cablegram-Warning" = String, description = "Set if the secret is probably not as it was meant to be.")),
     )),
 )]
 async fn rotate_secret(
@@ -163,13 +169,12 @@ async fn rotate_secret(
     caller: Auth<Caller>,
     request: HttpRequest,
     body: JsonBody,
+    warnings: Warnings,
 ) -> HttpResult<HttpResponse> {
     let id = webhook_id(&app, &caller, &request).await?;
     let Rotation { secret, overlap_seconds } = body.parse()?;
-    let webhooks::NewSecret { secret, public_key } =
+    let webhooks::NewSecret { secret, public_key, warnings: about_secret } =
         webhooks::rotate_secret(&app, &caller, id, secret.as_deref(), overlap_seconds).await?;
-    let warnings = Warning::about_secret(secret.expose());
-    Ok(HttpResponse::Ok()
-        .add_warnings(&warnings)
-        .json(NewSecret { secret: secret.expose(), public_key }))
+    warnings.add(about_secret);
+    Ok(HttpResponse::Ok().json(NewSecret { secret: secret.expose(), public_key }))
 }

@@ -86,16 +86,21 @@ impl WebhookChanges {
         self.secret.as_deref().map(Warning::about_secret).unwrap_or_default()
     }
 
-    /// Clients rely on the order of the first three: secret, URL, events.
+    /// Clients rely on the order of the first three: secret, URL, events. A URL or an entry of `events`
+    /// that `current` has is not checked again, so that what was read can be written back.
     pub(in crate::use_cases) async fn validate(
         mut self,
         app: &App,
         org: OrgId,
+        current: &Config,
     ) -> AppResult<ValidChanges> {
         let secret = self.secret.as_deref().map(parse_secret).transpose()?;
         let url = match &self.url {
             Some(_) if self.pull == Some(true) => {
                 return Err(AppError::bad_field("pull", "A pull webhook has no url"));
+            }
+            Some(url) if Some(url.as_str()) == current.destination.url() => {
+                WebhookUrl::parse(url).ok().map(|url| (url, None))
             }
             Some(url) => Some(check_url(app, org, url, self.url_credentials).await?),
             None => None,
@@ -104,7 +109,7 @@ impl WebhookChanges {
         if let Some(events) = &mut self.events {
             let mut seen = HashSet::new();
             events.retain(|entry| seen.insert(entry.clone()));
-            check_events(app, events, self.uncataloged_events).await?;
+            check_events(app, events, &current.events, self.uncataloged_events).await?;
         }
         check_text("description", self.description.as_deref().unwrap_or_default())?;
         let filter = self.filter.as_deref().map(Filter::parse_for_envelope).transpose();
@@ -169,7 +174,7 @@ impl ValidChanges {
         }
         if let Some(secret) = &self.secret {
             config.sealed_secret = encrypt(app, id, secret.expose().as_bytes())?;
-            config.previous_secret = None;
+            config.previous_secrets.clear();
         }
         if let Some(filter) = &self.filter {
             config.filter = given.filter.clone().filter(|_| !filter.is_empty());
@@ -235,12 +240,19 @@ pub(super) fn parse_secret(text: &str) -> AppResult<Secret> {
     })
 }
 
-async fn check_events(app: &App, events: &[String], uncataloged: Uncataloged) -> AppResult<()> {
-    if events.iter().filter(|entry| entry.ends_with('*')).count() > MAX_WILDCARDS {
+async fn check_events(
+    app: &App,
+    events: &[String],
+    current: &[String],
+    uncataloged: Uncataloged,
+) -> AppResult<()> {
+    let wildcards = |events: &[String]| events.iter().filter(|entry| entry.ends_with('*')).count();
+    if wildcards(events) > MAX_WILDCARDS.max(wildcards(current)) {
         let message = format!("Has more than the limit of {MAX_WILDCARDS} wildcards");
         return Err(AppError::bad_field("events", message));
     }
-    let named = events.iter().map(String::as_str);
+    let current: HashSet<_> = current.iter().collect();
+    let named = events.iter().filter(|entry| !current.contains(entry)).map(String::as_str);
     let named = named.filter(|entry| match uncataloged {
         Uncataloged::None => true,
         Uncataloged::Only(name) => *entry != name,

@@ -19,6 +19,7 @@ pub use self::operations::{
 };
 pub(super) use self::secrets::open_secret;
 pub use self::secrets::{
-    masked_headers, public_key, reveal_headers, reveal_key, secret_suffix, warnings,
+    dropped_headers, masked_headers, public_key, reveal_headers, reveal_key, secret_suffix,
+    warnings,
 };
 pub use self::urls::UrlCredentials;

@@ -12,19 +12,23 @@ use serde_json::json;
 use super::changes::{WebhookChanges, parse_secret};
 use super::headers;
 use super::saving::{apply, check_webhook_limit, insert, save};
-use super::secrets::{encrypt, open_secret};
+use super::secrets::{encrypt, open, open_secret};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::use_cases::audit::AuditAction;
+use crate::warning::Warning;
 
 const DEFAULT_OVERLAP: TimeDelta = TimeDelta::hours(24);
 const MAX_OVERLAP: TimeDelta = TimeDelta::days(365);
+/// Each costs a signature of every request.
+const MAX_PREVIOUS_SECRETS: usize = 10;
 
 pub struct NewSecret {
     pub secret: Secret,
     /// If the webhook signs with Ed25519. Its receiver then needs this, and not the secret.
     pub public_key: Option<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// `changes` must hold events, a secret, and a URL unless it sets `pull`.
@@ -39,7 +43,7 @@ pub async fn create(app: &App, caller: &Caller, changes: WebhookChanges) -> AppR
     if changes.secret.is_none() {
         return Err(AppError::missing_field("secret"));
     }
-    let changes = changes.validate(app, caller.org).await?;
+    let changes = changes.validate(app, caller.org, &Config::default()).await?;
     let tx = app.db.share_of(caller.org).begin().await?;
     let webhook = insert(app, &tx, caller, &changes, Config::default()).await?;
     tx.commit().await?;
@@ -87,8 +91,8 @@ pub async fn update(
             .ok_or(ErrorCode::WebhookNotFound)
     };
     // Validation may wait for DNS, so it happens before the row is locked.
-    editable(webhooks::find(&app.db.share_of(caller.org), caller.org, id).await?)?;
-    let changes = changes.validate(app, caller.org).await?;
+    let current = editable(webhooks::find(&app.db.share_of(caller.org), caller.org, id).await?)?;
+    let changes = changes.validate(app, caller.org, &current).await?;
 
     let tx = app.db.share_of(caller.org).begin().await?;
     let mut config = editable(webhooks::lock(&tx, caller.org, id).await?)?;
@@ -114,7 +118,8 @@ pub async fn archive(app: &App, caller: &Caller, id: WebhookId) -> AppResult<Web
     update(app, caller, id, WebhookChanges { archived: Some(true), ..Default::default() }).await
 }
 
-/// Sets `secret` or a generated one. The old secret signs too until the overlap ends.
+/// Sets `secret` or a generated one. The old secret signs too until the overlap ends, and so does
+/// each earlier one until its own does.
 pub async fn rotate_secret(
     app: &App,
     caller: &Caller,
@@ -126,7 +131,8 @@ pub async fn rotate_secret(
     let tx = app.db.share_of(caller.org).begin().await?;
     let webhook = unarchived(webhooks::lock(&tx, caller.org, id).await?)?;
     let format = webhook.format.parse(&app.settings.brand)?;
-    let generate = || Ok(format.generate_secret(open_secret(app, &webhook).as_ref()));
+    let current = open_secret(app, &webhook);
+    let generate = || Ok(format.generate_secret(current.as_ref()));
     let secret = secret.map_or_else(generate, parse_secret)?;
     let mut config = webhook.config;
     let overlap = overlap_seconds.map_or(DEFAULT_OVERLAP, |it| TimeDelta::seconds(it.into()));
@@ -136,12 +142,24 @@ pub async fn rotate_secret(
 
     let sealed = encrypt(app, id, secret.expose().as_bytes())?;
     let previous = std::mem::replace(&mut config.sealed_secret, sealed);
-    config.previous_secret = (!overlap.is_zero())
-        .then(|| PreviousSecret { sealed: previous, expires_at: Utc::now() + overlap });
+    let (now, previous_secrets) = (Utc::now(), &mut config.previous_secrets);
+    // A secret that cannot be decrypted would keep the webhook from being sent to.
+    previous_secrets.retain(|it| it.expires_at > now && open(app, id, &it.sealed).is_some());
+    let mut warnings = Warning::about_secret(secret.expose());
+    if overlap.is_zero() && !previous_secrets.is_empty() {
+        warnings.push(Warning::EarlierSecretsStillSign);
+    }
+    if !overlap.is_zero() && current.is_some_and(|it| it.expose() != secret.expose()) {
+        previous_secrets.insert(0, PreviousSecret { sealed: previous, expires_at: now + overlap });
+    }
+    if previous_secrets.len() > MAX_PREVIOUS_SECRETS {
+        previous_secrets.truncate(MAX_PREVIOUS_SECRETS);
+        warnings.push(Warning::OldestSecretEnded { limit: MAX_PREVIOUS_SECRETS });
+    }
     let changes = json!({"overlap_seconds": overlap.num_seconds()});
     save(&tx, caller, id, &config, AuditAction::WebhookSecretRotated, changes).await?;
     tx.commit().await?;
-    Ok(NewSecret { public_key: format.public_key(&secret), secret })
+    Ok(NewSecret { public_key: format.public_key(&secret), secret, warnings })
 }
 
 /// Checks no scope: for use cases that have checked their own.

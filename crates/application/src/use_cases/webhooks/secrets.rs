@@ -52,6 +52,19 @@ pub fn warnings(app: &App, webhook: &Webhook) -> Vec<Warning> {
     open_secret(app, webhook).map(|it| Warning::about_secret(it.expose())).unwrap_or_default()
 }
 
+/// A warning if replacing the webhook's headers with `new` would drop any.
+pub fn dropped_headers(
+    app: &App,
+    webhook: &Webhook,
+    new: &BTreeMap<String, String>,
+) -> Option<Warning> {
+    let is_kept = |name: &String| new.keys().any(|kept| kept.trim().eq_ignore_ascii_case(name));
+    let dropped =
+        Vec::from_iter(masked_headers(app, webhook).into_keys().filter(|it| !is_kept(it)));
+    // An empty set is how one removes them all.
+    (!dropped.is_empty() && !new.is_empty()).then_some(Warning::HeadersDropped(dropped))
+}
+
 /// If the webhook signs with Ed25519.
 pub fn public_key(app: &App, webhook: &Webhook) -> AppResult<Option<String>> {
     let format = webhook.format.parse(&app.settings.brand)?;
@@ -83,6 +96,10 @@ fn require_operator_key(caller: &Caller) -> AppResult<()> {
 
 /// `None` if it cannot be decrypted.
 pub(in crate::use_cases) fn open_secret(app: &App, webhook: &Webhook) -> Option<Secret> {
-    let secret = app.cipher.open(&webhook.config.sealed_secret, webhook.id.uuid().as_bytes());
+    open(app, webhook.id, &webhook.config.sealed_secret)
+}
+
+pub(super) fn open(app: &App, id: WebhookId, sealed: &[u8]) -> Option<Secret> {
+    let secret = app.cipher.open(sealed, id.uuid().as_bytes());
     Secret::parse(str::from_utf8(&secret.ok()?).ok()?).ok()
 }

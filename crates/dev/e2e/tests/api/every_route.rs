@@ -39,6 +39,7 @@ const ROUTES: &[(&str, Access, &str)] = &[
     ("GET /v1/utils/authtest", AnyKey, ""),
     ("GET /v1/event-types", AnyKey, ""),
     ("PUT /v1/event-types/{name}", Operator("catalog:manage"), ""),
+    ("PATCH /v1/event-types/{name}", Operator("catalog:manage"), ""),
     ("DELETE /v1/event-types/{name}", Operator("catalog:manage"), ""),
     ("POST /v1/org", Operator(ORGS), r#"{"name":"New"}"#),
     ("GET /v1/org", Operator(ORGS), ""),
@@ -304,6 +305,7 @@ async fn every_route_accepts_a_least_privilege_key() {
         let accepts = async |owner: &Tenant, client: Client| {
             let response = owner.call(&client, route, body).await;
             assert_eq!(response.status / 100, 2, "{route}: {}", response.text());
+            assert_eq!(response.header("cablegram-warning"), None, "{route}");
         };
         if !access.is_operator_only() {
             let owner = Tenant::new(&app).await;

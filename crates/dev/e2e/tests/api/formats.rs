@@ -169,6 +169,8 @@ async fn a_format_can_keep_to_the_previous_secret_during_an_overlap() {
     let before = next_signature().await;
     org.post(&webhook.path("/rotate-secret"), json!({})).await.expect(200);
     assert_eq!(next_signature().await, before);
-    org.post(&webhook.path("/rotate-secret"), json!({"overlap_seconds": 0})).await.expect(200);
+    org.post(&webhook.path("/rotate-secret"), json!({})).await.expect(200);
+    assert_eq!(next_signature().await, before);
+    org.patch(&webhook.path(""), json!({"secret": "set-outright-0123456789"})).await.expect(200);
     assert_ne!(next_signature().await, before);
 }

@@ -50,3 +50,13 @@ async fn schemathesis(app: &App, org: &Org, config: &str, filter: [&str; 2]) {
     println!("{}", output.stdout);
     assert_contains(&output.stdout, "passed");
 }
+
+#[tokio::test]
+async fn the_document_names_the_public_url_as_its_server() {
+    let url = "https://example.com/webhooks";
+    let app = App::builder().dispatchers(0).set("PUBLIC_URL", format!("{url}/")).start().await;
+    assert_eq!(
+        app.anonymous().get("/openapi.json").await.expect(200)["servers"],
+        json!([{"url": url}])
+    );
+}

@@ -1,6 +1,6 @@
 //! `cablegram migrate` and `doctor`, which read the services' own settings.
 
-use cablegram_dev_e2e::{Environment, Output, Value, command, json, run};
+use cablegram_dev_e2e::{Environment, Output, Program, Value, command, json, run};
 
 use super::{assert_fails, text};
 
@@ -65,4 +65,34 @@ async fn doctor_passes_a_healthy_deployment_and_names_each_problem() {
     env.set("ATTEMPT_TIMEOUT", "soon");
     assert!(cablegram(&env, doctor).await.stdout.contains("CABLEGRAM_ATTEMPT_TIMEOUT"));
     assert_fails(&cablegram(&env, "migrate").await, 2, "CABLEGRAM_ATTEMPT_TIMEOUT");
+}
+
+#[tokio::test]
+async fn a_misspelled_setting_is_reported_by_doctor_and_at_start() {
+    let mut env = Environment::new().await;
+    env.dns.set_addresses("hooks.test", &["127.0.0.1"]);
+    for (name, value) in [
+        ("RETENSION", "5d"),
+        ("API_SERVICE_HOST", "10.0.0.1"),
+        ("API_PORT", "tcp://10.0.0.1:80"),
+        ("API_PORT_80_TCP_ADDR", "10.0.0.1"),
+        ("API_KEY", "ak_of_the_shell"),
+    ] {
+        env.set(name, value);
+    }
+    let expected =
+        "CABLEGRAM_RETENSION is not a setting, and is ignored; did you mean CABLEGRAM_RETENTION?";
+
+    let mut doctor = command("cablegram");
+    doctor.envs(env.variables()).env("CABELGRAM_BRAND", "x").args([
+        "doctor",
+        "--resolve",
+        "hooks.test",
+    ]);
+    let report = run(&mut doctor).await.success().stdout;
+    assert!(report.contains(expected) && report.contains("mean CABLEGRAM_BRAND?"), "{report}");
+    assert_eq!(report.matches("not a setting").count(), 2);
+    for program in [Program::Api, Program::Dispatcher] {
+        assert!(env.start(program).await.log().contains(expected));
+    }
 }

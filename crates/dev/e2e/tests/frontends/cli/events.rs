@@ -39,3 +39,17 @@ async fn an_operator_key_finds_cancels_and_erases_an_event() {
     root.text(&format!("operator-keys revoke {}", text(&key["id"]))).await;
     assert_eq!(root.json("operator-keys list").await, json!([]));
 }
+
+#[tokio::test]
+async fn setting_an_event_type_says_what_it_drops_or_keeps_it() {
+    let app = App::builder().dispatchers(0).start().await;
+    let shell = Shell::operator(&app);
+    shell.text("event-types set Order.Paid --description Paid␣in␣full.").await;
+
+    let kept = shell.run("event-types set Order.Paid --schema {} --keep").await.success();
+    assert!(kept.stdout.contains("Paid in full.") && kept.stderr.is_empty(), "{kept:?}");
+    let dropped = shell.run("event-types set Order.Paid --schema {}").await.success();
+    assert!(!dropped.stdout.contains("Paid in full."));
+    let said = ["description was dropped", "Paid in full.", "--keep"];
+    assert!(said.iter().all(|words| dropped.stderr.contains(words)), "{dropped:?}");
+}
