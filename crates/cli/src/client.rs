@@ -142,6 +142,10 @@ impl Request<'_> {
         Self { builder: self.builder.header(name, value), ..self }
     }
 
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { builder: self.builder.timeout(timeout), ..self }
+    }
+
     pub async fn send(self) -> Result<ResponseBody, CliError> {
         if self.has_invalid_segment {
             return Err(CliError::BadInput("an id or name is empty, or only dots".to_owned()));

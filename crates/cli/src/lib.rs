@@ -14,6 +14,7 @@ mod error;
 mod input;
 mod interrupt;
 mod output;
+mod relay;
 mod terminal;
 
 use std::process::ExitCode;
@@ -45,6 +46,8 @@ enum Command {
     Dev(dev::Args),
     /// Publish one event, or a file of them
     Send(send::Args),
+    /// Publish the rows of an outbox table in your own PostgreSQL
+    Relay(relay::Args),
     /// Forward an org's events to a program on this machine
     Listen(listen::Args),
     /// Manage where events are sent
@@ -100,6 +103,7 @@ async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
     match command {
         Command::Dev(args) => dev::run(args).await,
         Command::Send(args) => send::run(args, &connection.org_client()?, output).await,
+        Command::Relay(args) => relay::run(args, &connection).await,
         Command::Listen(args) => listen::run(args, &connection.org_client()?, output).await,
         Command::Webhooks(command) => {
             webhooks::run(command, &connection.org_client()?, output).await

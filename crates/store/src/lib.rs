@@ -26,6 +26,7 @@ pub mod keyset;
 pub mod metadata;
 pub mod operator_keys;
 pub mod orgs;
+pub mod outbox;
 pub mod overview;
 pub mod portal_links;
 pub mod publishing;

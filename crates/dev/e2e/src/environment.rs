@@ -133,7 +133,8 @@ impl Environment {
         self.proxy("AMQP_URL", 5672).await
     }
 
-    async fn proxy(&mut self, setting: &str, default_port: u16) -> Proxy {
+    /// Likewise for the server in any setting that is a URL.
+    pub async fn proxy(&mut self, setting: &str, default_port: u16) -> Proxy {
         let mut url = Url::parse(&self.settings[setting]).unwrap();
         let upstream =
             format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(default_port));

@@ -23,6 +23,7 @@ pub mod faults;
 mod name_server;
 pub mod openssl;
 mod org;
+mod outbox;
 mod programs;
 mod proxy;
 mod receiver;
@@ -40,6 +41,7 @@ pub use client::{Client, Request, Response};
 pub use environment::{ENCRYPTION_KEY, Environment, OPERATOR_KEY};
 pub use name_server::{DnsOutage, NameServer};
 pub use org::{EVENT_TYPE, Org, SECRET, Webhook};
+pub use outbox::Outbox;
 pub use programs::{
     Output, build_directory, command, command_in, node, python, repository, run, venv,
 };

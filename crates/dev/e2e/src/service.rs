@@ -1,4 +1,4 @@
-//! A running `cablegram-api` or `cablegram-dispatcher`: its signals, addresses and log.
+//! A running API, dispatcher or relay: its signals, addresses and log.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
@@ -17,6 +17,7 @@ const LOG_LINES_SHOWN: usize = 60;
 pub enum Program {
     Api,
     Dispatcher,
+    Relay,
 }
 
 impl Program {
@@ -24,6 +25,7 @@ impl Program {
         match self {
             Self::Api => "cablegram-api",
             Self::Dispatcher => "cablegram-dispatcher",
+            Self::Relay => "cablegram",
         }
     }
 }
@@ -203,6 +205,7 @@ fn launch(
             shell
         }
     };
+    command.args((program == Program::Relay).then_some("relay"));
     command.envs(variables.iter().cloned());
     let log = log.as_file().try_clone().unwrap();
     Process::spawn(command.as_std_mut(), log, Signal::SIGKILL).unwrap()

@@ -56,10 +56,7 @@ impl Cluster {
     pub async fn start(&mut self, version: Version, program: Program) {
         let mut service = self.env.spawn_from(self.options.programs(version), program);
         service.ready().await;
-        let role = match program {
-            Program::Api => "publisher",
-            Program::Dispatcher => "consumer",
-        };
+        let role = if program == Program::Api { "publisher" } else { "consumer" };
         until(&format!("the {version} {} to reach RabbitMQ", program.name()), async || {
             service.metric(&["cablegram_broker_connected", role]).await > 0.0
         })
@@ -100,9 +97,6 @@ impl Cluster {
     }
 
     fn replicas(&mut self, program: Program) -> &mut BTreeMap<Version, Service> {
-        match program {
-            Program::Api => &mut self.apis,
-            Program::Dispatcher => &mut self.dispatchers,
-        }
+        if program == Program::Api { &mut self.apis } else { &mut self.dispatchers }
     }
 }

@@ -39,6 +39,11 @@ pub(super) struct Instruments {
     pub jobs_dropped: Counter<u64>,
     pub jobs_received: Counter<u64>,
     pub garbage_messages: Counter<u64>,
+    pub relay_published: Counter<u64>,
+    pub relay_refused: Counter<u64>,
+    pub outbox_waiting: Reading,
+    pub outbox_refused: Reading,
+    pub outbox_oldest_age: Reading,
     /// Dropping it would stop collection.
     _provider: SdkMeterProvider,
 }
@@ -64,7 +69,7 @@ impl Instruments {
         };
         let reading = |name: &str, help: &str| Reading::new(&registry, name, help);
         Self {
-            ready: gauge("ready", "1 while the service is migrated and can write to PostgreSQL"),
+            ready: gauge("ready", "1 while the service can do its work, as /readyz says"),
             events_accepted: counter("events_accepted", "Events committed"),
             requests: histogram("http_request_duration_seconds", "Time to answer an API request"),
             attempts: counter("attempts", "Attempts made, by outcome"),
@@ -101,6 +106,14 @@ impl Instruments {
             jobs_dropped: counter("broker_jobs_dropped", "Jobs left for the sweep to find"),
             jobs_received: counter("broker_jobs_received", "Jobs taken from RabbitMQ"),
             garbage_messages: counter("broker_garbage_messages", "Messages that held no jobs"),
+            relay_published: counter("relay_published", "Outbox rows published and deleted"),
+            relay_refused: counter("relay_refused", "Outbox rows refused and set aside"),
+            outbox_waiting: reading("outbox_waiting", "Outbox rows not yet published"),
+            outbox_refused: reading("outbox_refused", "Outbox rows that are set aside"),
+            outbox_oldest_age: reading(
+                "outbox_oldest_age_seconds",
+                "How long ago the first waiting outbox row was inserted",
+            ),
             registry,
             _provider: provider,
         }

@@ -145,6 +145,28 @@ pub(crate) fn garbage_messages(count: usize) {
     METRICS.garbage_messages.add(count as u64, &[]);
 }
 
+pub fn relay_published(rows: u64) {
+    METRICS.relay_published.add(rows, &[]);
+}
+
+pub fn relay_refused(rows: u64) {
+    METRICS.relay_refused.add(rows, &[]);
+}
+
+#[derive(Clone, Copy)]
+pub struct OutboxBacklog {
+    pub waiting: i64,
+    pub refused: i64,
+    pub oldest_age: Duration,
+}
+
+/// `None` if it could not be read, which removes its gauges.
+pub fn relay_backlog(backlog: Option<OutboxBacklog>) {
+    METRICS.outbox_waiting.set(backlog.map(|it| it.waiting as f64));
+    METRICS.outbox_refused.set(backlog.map(|it| it.refused as f64));
+    METRICS.outbox_oldest_age.set(backlog.map(|it| it.oldest_age.as_secs_f64()));
+}
+
 /// Starts the API's series at zero: Prometheus sees no increase in one that begins at 1.
 pub(crate) fn init_api() {
     init_shared();
@@ -166,6 +188,12 @@ pub(crate) fn init_dispatcher() {
     late_results(0);
     jobs_received(0);
     garbage_messages(0);
+}
+
+/// Like [`init_api`], for the relay.
+pub(crate) fn init_relay() {
+    relay_published(0);
+    relay_refused(0);
 }
 
 fn init_shared() {

@@ -7,17 +7,17 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt;
 use tracing_subscriber::prelude::*;
 
-use crate::settings::{LogFormat, Settings};
+use crate::settings::LogFormat;
 use crate::trace::Exporter;
 
-pub(super) fn install(settings: &Settings, exporter: Option<&Exporter>) {
+pub(super) fn install(format: LogFormat, level: LevelFilter, exporter: Option<&Exporter>) {
     let lines = fmt::layer().with_writer(stderr).log_internal_errors(false);
-    let lines = match settings.log_format {
+    let lines = match format {
         LogFormat::Json => lines.json().flatten_event(true).with_span_list(false).boxed(),
         LogFormat::Text => lines.with_ansi(stderr().is_terminal()).with_target(false).boxed(),
     };
     tracing_subscriber::registry()
-        .with(lines.with_filter(targets(settings.log_level)))
+        .with(lines.with_filter(targets(level)))
         .with(exporter.map(Exporter::layer))
         .init();
     std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "panicked")));

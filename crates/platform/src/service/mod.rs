@@ -5,6 +5,7 @@ mod kind;
 mod logging;
 mod ops;
 mod process;
+mod relay;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -13,6 +14,8 @@ use anyhow::Result;
 
 pub use self::context::{Readiness, Service};
 pub use self::kind::ServiceKind;
+use self::ops::Probes;
+pub use self::relay::start_relay;
 pub use crate::crypto::install_crypto_provider;
 use crate::settings::Settings;
 use crate::{broker, files, metrics, trace};
@@ -38,7 +41,7 @@ pub fn run(kind: ServiceKind, body: impl AsyncFnOnce(Service) -> Result<()>) -> 
             return ExitCode::from(EXIT_BAD_SETTINGS);
         }
     };
-    logging::install(&settings, exporter.as_ref());
+    logging::install(settings.log_format, settings.log_level, exporter.as_ref());
 
     let runtime = actix_web::rt::System::new();
     let outcome = runtime.block_on(serve(kind, settings, body));
@@ -74,9 +77,10 @@ async fn serve(
         ServiceKind::Api => metrics::init_api(),
         ServiceKind::Dispatcher => metrics::init_dispatcher(),
     }
-    ops::start(service.settings.ops_listen.unwrap_or(kind.default_ops_address()), service.clone())?;
+    let (shutdown, readiness) = (service.shutdown.clone(), service.readiness.clone());
+    let probes = Probes { shutdown: shutdown.clone(), readiness, waits_for: "PostgreSQL" };
+    ops::start(service.settings.ops_listen.unwrap_or(kind.default_ops_address()), probes)?;
 
-    let shutdown = service.shutdown.clone();
     let outcome = body(service).await;
     shutdown.cancel();
     broker::wait_for_shutdown().await;

@@ -5,16 +5,25 @@ use std::net::SocketAddr;
 use actix_web::web::{self, Data};
 use actix_web::{App, HttpResponse, HttpServer};
 use anyhow::{Context, Result};
+use tokio_util::sync::CancellationToken;
 
-use super::context::Service;
+use super::context::Readiness;
 use crate::metrics;
 
+#[derive(Clone)]
+pub(super) struct Probes {
+    pub shutdown: CancellationToken,
+    pub readiness: Readiness,
+    /// What `/readyz` names while it is not ready.
+    pub waits_for: &'static str,
+}
+
 /// Serves on its own thread until the process exits, so it answers while a service drains.
-pub(super) fn start(address: SocketAddr, service: Service) -> Result<()> {
-    let service = Data::new(service);
+pub(super) fn start(address: SocketAddr, probes: Probes) -> Result<()> {
+    let probes = Data::new(probes);
     let app = move || {
         App::new()
-            .app_data(service.clone())
+            .app_data(probes.clone())
             .route("/healthz", web::to(async || "ok\n"))
             .route("/readyz", web::to(readiness))
             .route("/metrics", web::to(scrape))
@@ -31,18 +40,18 @@ pub(super) fn start(address: SocketAddr, service: Service) -> Result<()> {
     Ok(())
 }
 
-async fn readiness(service: Data<Service>) -> HttpResponse {
-    if service.shutdown.is_cancelled() {
+async fn readiness(probes: Data<Probes>) -> HttpResponse {
+    if probes.shutdown.is_cancelled() {
         HttpResponse::ServiceUnavailable().body("shutting down\n")
-    } else if service.readiness.get() {
+    } else if probes.readiness.get() {
         HttpResponse::Ok().body("ready\n")
     } else {
-        HttpResponse::ServiceUnavailable().body("waiting for PostgreSQL\n")
+        HttpResponse::ServiceUnavailable().body(format!("waiting for {}\n", probes.waits_for))
     }
 }
 
-async fn scrape(service: Data<Service>) -> HttpResponse {
-    match metrics::render(service.readiness.get()) {
+async fn scrape(probes: Data<Probes>) -> HttpResponse {
+    match metrics::render(probes.readiness.get()) {
         Ok(text) => HttpResponse::Ok().content_type(prometheus::TEXT_FORMAT).body(text),
         Err(error) => {
             tracing::error!(%error, "cannot render the metrics");

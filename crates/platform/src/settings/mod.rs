@@ -5,6 +5,7 @@
 
 mod amqp_url;
 mod error;
+mod relay;
 mod source;
 mod unknown;
 mod values;
@@ -25,8 +26,10 @@ use url::Url;
 
 pub(crate) use amqp_url::AmqpUrl;
 pub use error::SettingsError;
+pub use relay::RelaySettings;
 use source::Source;
 pub use unknown::UnknownVariable;
+pub use values::LogFormat;
 
 /// Has no `Debug`, since a proxy's URL may hold a password.
 #[derive(Clone)]
@@ -110,13 +113,6 @@ pub struct Settings {
 pub enum QueueType {
     Classic,
     Quorum,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "lowercase")]
-pub enum LogFormat {
-    Json,
-    Text,
 }
 
 impl Settings {

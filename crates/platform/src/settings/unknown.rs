@@ -7,8 +7,8 @@ use crate::spelling::likely_name;
 
 const PREFIX: &str = "CABLEGRAM";
 /// The command line's own, which a shell may hold beside the settings.
-const OF_COMMAND_LINE: [&str; 6] =
-    ["URL", "API_KEY", "ORG", "DEV_DIR", "LISTEN_SECRET", "RELAY_SOURCE"];
+const OF_COMMAND_LINE: [&str; 7] =
+    ["URL", "API_KEY", "ORG", "DEV_DIR", "LISTEN_SECRET", "RELAY_SOURCE", "RELAY_SOURCE_FILE"];
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct UnknownVariable {

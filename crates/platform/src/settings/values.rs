@@ -51,6 +51,13 @@ pub(super) fn choice<T: FromStr + VariantNames>(text: &str) -> Result<T> {
         .with_context(|| format!("{text:?} is not one of: {}", T::VARIANTS.join(", ")))
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum LogFormat {
+    Json,
+    Text,
+}
+
 pub(super) fn log_level(text: &str) -> Result<LevelFilter> {
     let level = if text.eq_ignore_ascii_case("warning") { "warn" } else { text };
     level

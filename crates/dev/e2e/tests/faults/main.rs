@@ -3,4 +3,5 @@
 
 mod leases;
 mod outages;
+mod relay;
 mod under_load;

@@ -8,6 +8,7 @@ mod gateway;
 mod import_file;
 mod import_svix;
 mod listen;
+mod relay;
 mod send;
 mod webhooks;
 
