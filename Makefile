@@ -24,7 +24,7 @@ upgrade-test: servers ## Upgrade from the last release under load, and roll back
 	scripts/upgrade-test.sh $(ARGS)
 
 bench: servers ## Measure a release build (ARGS=--help)
-	cargo build --locked --release --workspace --bin cablegram-api --bin cablegram-dispatcher --bin cablegram-bench
+	cargo build --locked --release --workspace --bin cablegram --bin cablegram-api --bin cablegram-dispatcher --bin cablegram-bench
 	$(TARGET)/release/cablegram-bench $(ARGS)
 
 soak: servers ## Inject random faults under load, and check that no event is lost (ARGS=--help, RELEASE=1)

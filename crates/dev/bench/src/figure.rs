@@ -34,6 +34,10 @@ pub fn cpu_percent(group: &str) -> String {
     format!("{group} % of a core")
 }
 
+pub fn rate_in_fifth(number: u32) -> String {
+    format!("in fifth {number}")
+}
+
 pub fn p99_in_fifth(number: u32) -> String {
     format!("{P99} in fifth {number}")
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use tokio::time::{Instant, sleep};
 
+use crate::destination::Destination;
 use crate::environment::Environment;
 use crate::figure::{self, Figure};
 use crate::load::{Load, Pace};
@@ -32,9 +33,15 @@ impl Harness {
         fan_out: u32,
     ) -> Self {
         let tracker = receiver.tracker().clone();
-        let load =
-            Load { api: deployment.api, requests: Rc::new(requests.into()), fan_out, tracker };
+        let destination = Destination::Api(deployment.api);
+        let load = Load { destination, requests: Rc::new(requests.into()), fan_out, tracker };
         Self { deployment, receiver, load }
+    }
+
+    /// Makes the requests statements for the deployment's database.
+    pub fn through_outbox(mut self) -> Self {
+        self.load.destination = Destination::Outbox(self.deployment.database.url.clone());
+        self
     }
 
     /// Adds a request to those that take turns, even during a run.

@@ -6,15 +6,13 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 
-use crate::connection::Connection;
+use crate::destination::{Destination, Session};
 use crate::payload;
 use crate::tracker::DeliveryTracker;
 
-const CONNECTIONS: usize = 64;
 const PAUSE: Duration = Duration::from_millis(10);
 /// How long after its end a load may still be publishing before the sender counts as stuck.
 const FINISH_TIMEOUT: Duration = Duration::from_secs(120);
@@ -42,7 +40,7 @@ pub fn request(api: SocketAddr, path: &str, key: &str, body: &str) -> Vec<u8> {
 /// What to publish. The requests are used round-robin.
 #[derive(Clone)]
 pub struct Load {
-    pub api: SocketAddr,
+    pub destination: Destination,
     pub requests: Rc<RefCell<Vec<Vec<u8>>>>,
     pub fan_out: u32,
     pub tracker: Rc<RefCell<DeliveryTracker>>,
@@ -60,8 +58,8 @@ impl Load {
     /// Publishes for `duration`, and returns when it began.
     pub async fn publish(&self, pace: Pace, duration: Duration) -> Result<Instant> {
         let mut connections = Vec::new();
-        for _ in 0..CONNECTIONS {
-            connections.push(self.connect().await?);
+        for _ in 0..self.destination.connections() {
+            connections.push(self.destination.connect().await?);
         }
         let start = Instant::now();
         let end = start + duration;
@@ -81,23 +79,15 @@ impl Load {
         Ok(start)
     }
 
-    async fn publish_on(
-        self,
-        mut connection: Connection<TcpStream>,
-        pacer: Rc<Pacer>,
-    ) -> Result<()> {
+    async fn publish_on(self, mut connection: Session, pacer: Rc<Pacer>) -> Result<()> {
         let mut request = Vec::new();
         while let Some(due) = pacer.next_event(&self.tracker).await {
             let event = self.tracker.borrow_mut().register(due, self.fan_out);
             self.write_request(event, &mut request);
-            let response = async {
-                connection.write(&request).await?;
-                connection.read_202().await
-            };
-            if let Err(refusal) = response.await {
+            if let Err(refusal) = connection.send(&request).await {
                 self.tracker.borrow_mut().record_refusal(event, &refusal);
                 sleep(PAUSE).await;
-                connection = self.connect().await?;
+                connection = self.destination.connect().await?;
             }
         }
         Ok(())
@@ -107,12 +97,6 @@ impl Load {
         let requests = self.requests.borrow();
         request.clone_from(&requests[event % requests.len()]);
         payload::write_number(request, event);
-    }
-
-    async fn connect(&self) -> Result<Connection<TcpStream>> {
-        let stream = TcpStream::connect(self.api).await.context("connecting to the API")?;
-        stream.set_nodelay(true)?;
-        Ok(Connection::new(stream))
     }
 }
 

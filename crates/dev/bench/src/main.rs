@@ -9,6 +9,7 @@
 mod benchmark;
 mod connection;
 mod database;
+mod destination;
 mod environment;
 mod figure;
 mod harness;

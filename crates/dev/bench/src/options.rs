@@ -52,7 +52,7 @@ pub struct Options {
     #[arg(long, value_name = "N", default_value_t = 300, value_parser = value_parser!(u32).range(5..=3600))]
     pub sustained_seconds: u32,
 
-    /// Attempts that `history` starts with
+    /// Attempts that `history` starts with, and events that `search` does
     #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = value_parser!(i64).range(1000..=1_000_000_000))]
     pub history_size: i64,
 

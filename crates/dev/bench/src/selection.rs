@@ -38,7 +38,7 @@ impl ValueEnum for Selection {
         match self {
             Self::One(workload) => workload.to_possible_value(),
             Self::NoisyNeighbours => group("noisy-neighbours", "Every `noisy-` workload"),
-            Self::Snapshots => group("snapshots", "Both `snapshot-` workloads"),
+            Self::Snapshots => group("snapshots", "Every `snapshot-` workload"),
         }
     }
 }

@@ -33,6 +33,10 @@ pub enum Workload {
     RateLimit,
     /// Full rate to a webhook that takes 200 ms to answer
     SlowReceiver,
+    /// Full rate through an outbox: 16 sessions commit a row at a time, for 100 orgs
+    Relay,
+    /// Latency through an outbox, from the INSERT to the receiver, at 30 rows a second
+    RelayLatency,
     /// Latency at 200 events a second
     LatencyLight,
     /// Latency at 2,000 events a second
@@ -53,6 +57,8 @@ pub enum Workload {
     Sustained,
     /// Full rate and the lists' first pages, with ten million attempts in history
     History,
+    /// Searches by resource and by wildcard, among ten million events of one org
+    Search,
     /// A quiet org's latency at 100 events a second, while another sends 1 MB events to 72 hanging webhooks
     NoisyHangingFanOut,
     /// The same while another sends 1 MB events to 150 webhooks that take 4 s
@@ -71,6 +77,8 @@ pub enum Workload {
     NoisyManyWebhooks,
     /// Full rate to one webhook while a snapshot is held for five minutes
     SnapshotFullRate,
+    /// The same through an outbox, whose deleted rows the snapshot keeps too
+    SnapshotRelay,
     /// Latency at 1,000 events a second while a snapshot is held for five minutes
     SnapshotLatency,
 }
@@ -85,7 +93,7 @@ impl Workload {
     }
 
     pub fn holds_snapshot(self) -> bool {
-        matches!(self, Self::SnapshotFullRate | Self::SnapshotLatency)
+        matches!(self, Self::SnapshotFullRate | Self::SnapshotRelay | Self::SnapshotLatency)
     }
 
     pub fn runs_on_svix(self) -> bool {

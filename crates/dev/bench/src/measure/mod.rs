@@ -6,6 +6,7 @@ mod footprint;
 mod history;
 mod isolation;
 mod noisy;
+mod search;
 mod seed;
 mod snapshot;
 mod speed;
@@ -39,6 +40,8 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
                 .await
         }
         Workload::SlowReceiver => isolation::slow_receiver(env).await,
+        Workload::Relay => throughput(fixture::relay(env).await?).await,
+        Workload::RelayLatency => speed::latency(env, fixture::relay(env).await?, 30).await,
         Workload::LatencyLight => speed::latency(env, plain(1).await?, 200).await,
         Workload::LatencyHeavy => speed::latency(env, plain(1).await?, 2000).await,
         Workload::Alone => isolation::beside_hanging_webhooks(env, 0).await,
@@ -49,6 +52,7 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
         Workload::Idle => footprint::idle(env).await,
         Workload::Sustained => speed::sustained(env, plain(1).await?).await,
         Workload::History => history::measure(env).await,
+        Workload::Search => search::measure(env).await,
         Workload::NoisyHangingFanOut => noisy::measure(env, Noise::HangingFanOut).await,
         Workload::NoisySlowFanOut => noisy::measure(env, Noise::SlowFanOut).await,
         Workload::NoisyFilters => noisy::measure(env, Noise::Filters).await,
@@ -58,6 +62,7 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
         Workload::NoisyLargePublishes => noisy::measure(env, Noise::LargePublishes).await,
         Workload::NoisyManyWebhooks => noisy::measure(env, Noise::ManyWebhooks).await,
         Workload::SnapshotFullRate => snapshot::full_rate(env, plain(1).await?).await,
+        Workload::SnapshotRelay => snapshot::full_rate(env, fixture::relay(env).await?).await,
         Workload::SnapshotLatency => snapshot::latency(env, plain(1).await?).await,
     }
 }

@@ -20,3 +20,11 @@ pub async fn history(database: &Database, events: i64, failing_one_in: i64) -> R
     try_join_all(calls.map(fill)).await?;
     database.vacuum_and_checkpoint().await
 }
+
+/// Gives `org` this many events, each about a resource, and no deliveries.
+pub async fn resources(database: &Database, org: &str, events: i64) -> Result<()> {
+    database.sql.batch_execute(include_str!("seed.sql")).await?;
+    let uuid = org.rsplit('_').next();
+    database.sql.execute("SELECT seed.resources($1::text::uuid, $2)", &[&uuid, &events]).await?;
+    database.vacuum_and_checkpoint().await
+}

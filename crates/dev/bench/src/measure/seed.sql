@@ -47,3 +47,12 @@ CREATE FUNCTION seed.attempts(events bigint, failing_one_in bigint) RETURNS void
     SET attempt_count = events, delivered_count = events, succeeded_count = events - events / failing_one_in,
         last_status = 'delivered';
 $$;
+
+-- Four events about each order, a quarter of the month apart. The oldest event is the only dispute.
+CREATE FUNCTION seed.resources(org uuid, events bigint) RETURNS void LANGUAGE sql AS $$
+    INSERT INTO events (org_id, id, occurred_at, is_test, event_type, resource_type, resource_id, data)
+    SELECT org, seed.id(ms, 0), to_timestamp(ms / 1000), false,
+           CASE WHEN n = 1 THEN 'Dispute.Opened' WHEN n % 10 = 0 THEN 'Order.Shipped' ELSE 'Order.Created' END,
+           CASE WHEN n = 1 THEN 'dispute' ELSE 'order' END, n % (events / 4), '{"order":1}'
+    FROM seed.moments(events)
+$$;

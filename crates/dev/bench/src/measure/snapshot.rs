@@ -30,7 +30,7 @@ pub async fn full_rate(env: &Environment<'_>, harness: Harness) -> Result<Vec<Fi
     let (_, (without, rates)) = tokio::try_join!(harness.run(pace, lead_in + held), rates)?;
 
     let mut figures = vec![Figure::new("deliveries/s before the snapshot", without)];
-    figures.extend((1..).zip(rates).map(|(n, rate)| Figure::new(format!("in fifth {n}"), rate)));
+    figures.extend((1..).zip(rates).map(|(n, rate)| Figure::new(figure::rate_in_fifth(n), rate)));
     figures.push(Figure::new(figure::LAST_TO_UNHELD_RATE, 100.0 * rates[4] / without));
     figures.extend(harness.refusals());
     figures.extend(harness.peak_memory_by_service());

@@ -50,7 +50,7 @@ pub async fn sustained(env: &Environment<'_>, harness: Harness) -> Result<Vec<Fi
         tokio::join!(harness.run(pace, duration), rates_by_fifth(env, &harness, duration));
 
     let mut figures = vec![Figure::new(figure::RATE, run?.rate())];
-    figures.extend((1..).zip(rates).map(|(n, rate)| Figure::new(format!("in fifth {n}"), rate)));
+    figures.extend((1..).zip(rates).map(|(n, rate)| Figure::new(figure::rate_in_fifth(n), rate)));
     figures.push(Figure::new(figure::LAST_TO_FIRST_RATE, 100.0 * rates[4] / rates[0]));
     figures.extend(harness.peak_memory());
     harness.finish(env).await?;

@@ -48,6 +48,7 @@ impl Checker<'_> {
             }
         }
         self.check_min(SlowReceiver, figure::RATE, 1000.0);
+        self.check_min(Relay, figure::RATE, 3000.0);
     }
 
     fn latency(&mut self) {
@@ -55,6 +56,7 @@ impl Checker<'_> {
             self.check_max(LatencyLight, figure::P99, theirs);
         }
         self.check_max(LatencyHeavy, figure::P99, 25.0);
+        self.check_max(RelayLatency, figure::P99, 50.0);
         let alone = self.results.median(Alone, Cablegram, figure::P99).unwrap_or_default();
         let limit = f64::max(2.0 * alone, 50.0);
         for workload in [BesideHangingWebhooks, BesideHangingOrgs, BesideBacklog] {
@@ -66,10 +68,12 @@ impl Checker<'_> {
     fn growth(&mut self) {
         self.check_min(Sustained, figure::LAST_TO_FIRST_RATE, 80.0);
         self.check_min(History, figure::FULL_TO_EMPTY_RATE, 80.0);
-        let figures = self.results.figures(History, Cablegram).iter();
-        let pages = figures.filter(|series| series.name.starts_with(figure::FIRST_PAGE));
-        if let Some(slowest) = pages.max_by(|a, b| a.median.total_cmp(&b.median)) {
-            self.check_max(History, &slowest.name, 20.0);
+        for workload in [History, Search] {
+            let figures = self.results.figures(workload, Cablegram).iter();
+            let pages = figures.filter(|series| series.name.starts_with(figure::FIRST_PAGE));
+            if let Some(slowest) = pages.max_by(|a, b| a.median.total_cmp(&b.median)) {
+                self.check_max(workload, &slowest.name, 20.0);
+            }
         }
     }
 
@@ -95,6 +99,7 @@ impl Checker<'_> {
 
     fn snapshots(&mut self) {
         self.check_min(SnapshotFullRate, figure::LAST_TO_UNHELD_RATE, 70.0);
+        self.check_min(SnapshotRelay, &figure::rate_in_fifth(5), 3000.0);
         self.check_below(SnapshotLatency, figure::P99, 250.0);
         self.check_below(SnapshotLatency, &figure::p99_in_fifth(5), 250.0);
         self.check_no_refusals(SnapshotLatency);

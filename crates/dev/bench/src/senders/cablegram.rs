@@ -2,8 +2,9 @@
 
 use std::net::SocketAddr;
 use std::path::Path;
+use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -102,7 +103,37 @@ async fn start_service(
         // The limit would only slow the set-up: it does not apply to publishing.
         .env("CABLEGRAM_RATE_LIMIT", "0")
         .envs(overrides.extra_ca_file.map(|file| ("CABLEGRAM_EXTRA_CA_FILE", file)));
-    let mut program = Program::start(env, log, &mut command)?;
+    start_until_ready(env, log, &mut command, ops).await
+}
+
+/// Adds an outbox to the deployment's own database, and a relay that reads it.
+pub async fn start_relay(env: &Environment<'_>, deployment: &mut Deployment) -> Result<()> {
+    let relay = || {
+        let mut command = Program::command(env, env.build.join("cablegram"));
+        command.arg("relay");
+        command
+    };
+    let schema = relay().arg("--print-schema").output().context("running cablegram")?.stdout;
+    deployment.database.sql.batch_execute(str::from_utf8(&schema)?).await?;
+    let (mut command, ops) = (relay(), free_address()?);
+    command
+        .env("CABLEGRAM_RELAY_SOURCE", &deployment.database.url)
+        .env("CABLEGRAM_URL", format!("http://{}", deployment.api))
+        .env("CABLEGRAM_OPERATOR_KEY", OPERATOR_KEY)
+        .env("CABLEGRAM_OPS_LISTEN", ops.to_string());
+    let program = start_until_ready(env, "relay", &mut command, ops).await?;
+    deployment.services.push(ProcessGroup { name: "relay", pids: vec![program.pid()] });
+    deployment.programs.push(program);
+    Ok(())
+}
+
+async fn start_until_ready(
+    env: &Environment<'_>,
+    log: &str,
+    command: &mut Command,
+    ops: SocketAddr,
+) -> Result<Program> {
+    let mut program = Program::start(env, log, command)?;
     let ops = Client::new(ops, "none")?;
     program.wait_until(async || ops.get("/readyz").await.is_ok()).await?;
     Ok(program)
@@ -130,7 +161,7 @@ impl Operator {
             let webhook = client.post("/v1/webhooks", webhook).await?;
             webhook_ids.push(text(&webhook, "id")?.to_owned());
         }
-        Ok(Org { client, webhook_ids })
+        Ok(Org { id: text(&org, "id")?.to_owned(), client, webhook_ids })
     }
 
     /// Makes `count` orgs, each with the same webhooks.
@@ -146,6 +177,7 @@ pub fn webhook(url: &str, event_type: &str) -> Value {
 }
 
 pub struct Org {
+    pub id: String,
     pub client: Client,
     pub webhook_ids: Vec<String>,
 }
@@ -154,6 +186,12 @@ impl Org {
     /// The load generator's request for this org.
     pub fn publish_request(&self, data: &str) -> Vec<u8> {
         self.publish_request_of_type(EVENT_TYPE, data)
+    }
+
+    /// The load generator's statement for this org. `data` must hold no apostrophe.
+    pub fn outbox_insert(&self, data: &str) -> Vec<u8> {
+        let values = format!("('{}', '{EVENT_TYPE}', '{data}')", self.id);
+        format!("INSERT INTO webhook_outbox (org, event_type, data) VALUES {values}").into_bytes()
     }
 
     pub fn publish_request_of_type(&self, event_type: &str, data: &str) -> Vec<u8> {
