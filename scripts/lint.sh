@@ -12,12 +12,12 @@ cargo build --locked --workspace --bin import-check
 target/linters/bin/cargo-deny --locked check licenses bans sources
 scripts/check-advisories.sh --skip-if-offline
 
-shellcheck .ci/run scripts/*.sh
+shellcheck .ci/run scripts/*.sh examples/*/*.sh
 target/linters/bin/actionlint .github/workflows/*.yml
 
 target/venv/bin/ruff check --no-cache .
 target/venv/bin/ruff format --no-cache --check --exclude '*.md' .
-target/venv/bin/mypy --strict --cache-dir target/mypy docs/snippets
+target/venv/bin/mypy --strict --cache-dir target/mypy docs/snippets examples
 
 if ! cmp -s scripts/eslint/package-lock.json target/eslint/installed.json; then
   mkdir -p target/eslint
