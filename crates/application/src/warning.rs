@@ -32,6 +32,11 @@ pub enum Warning {
     FieldDropped(&'static str, String),
     HeadersDropped(Vec<String>),
     SinceInFuture,
+    /// This many attempts had begun when their event was erased.
+    AlreadyInFlight(usize),
+    /// A new org's first key lacks some scopes.
+    WeakFirstKey,
+    LiteralWildcard,
     /// Stands for this many that there was no room for.
     More(usize),
 }
@@ -94,6 +99,17 @@ impl fmt::Display for Warning {
                 )
             }
             Self::SinceInFuture => f.write_str("\"since\" is in the future, so nothing is sent."),
+            Self::AlreadyInFlight(count) => write!(
+                f,
+                "{count} attempt(s) had already begun, and may still bring the data to a \
+                 receiver. No other will."
+            ),
+            Self::WeakFirstKey => f.write_str(
+                "The org's api_key has only those scopes that the key which created it has too.",
+            ),
+            Self::LiteralWildcard => f.write_str(
+                "This route compares event types exactly. GET /v1/events takes a * as a wildcard.",
+            ),
             Self::More(count) => write!(f, "There were {count} more warnings."),
         }
     }

@@ -49,6 +49,10 @@ impl Connection {
         Client::new(self.api.clone(), self.strongest_key()?, None)
     }
 
+    pub fn has_only_an_orgs_key(&self) -> bool {
+        self.strongest_key().is_ok_and(|key| key.starts_with("ak_"))
+    }
+
     fn strongest_key(&self) -> Result<&str, CliError> {
         non_blank(&self.operator_key).or(non_blank(&self.key)).ok_or(CliError::NoKey)
     }

@@ -77,11 +77,14 @@ pub async fn rotate(
     tx.optional(statement).await?.as_ref().map(read).transpose()
 }
 
-/// False if there is no such key, or it is already revoked.
-pub async fn revoke(db: &impl Db, id: KeyId) -> Result<bool> {
+/// `None` if there is no such key, or it is already revoked.
+pub async fn revoke(db: &impl Db, id: KeyId) -> Result<Option<OperatorKey>> {
     let statement = sql!(
-        "UPDATE operator_keys SET revoked_at = now() WHERE id = :id AND revoked_at IS NULL",
+        formatcp!(
+            "UPDATE operator_keys SET revoked_at = now()
+             WHERE id = :id AND revoked_at IS NULL RETURNING {COLUMNS}"
+        ),
         id = id,
     );
-    Ok(db.execute(statement).await? > 0)
+    db.optional(statement).await?.as_ref().map(read).transpose()
 }

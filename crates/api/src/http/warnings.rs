@@ -101,6 +101,7 @@ pub(super) fn collect(request: &HttpRequest, known: &KnownNames) -> Vec<Warning>
         known,
     }));
     warnings.extend((known.fields.is_none() && has_body(request)).then_some(Warning::BodyIgnored));
+    warnings.extend(has_literal_wildcard(request).then_some(Warning::LiteralWildcard));
     warnings
 }
 
@@ -110,6 +111,13 @@ fn ignored_parameters(request: &HttpRequest, known: &KnownNames) -> impl Iterato
     let is_known =
         |name: &str| known.parameters.iter().any(|it| name.split('[').next() == Some(it));
     names.filter(move |name| !is_known(name)).map(String::from).take(MAX_IGNORED)
+}
+
+/// In a vendor's filter by event type.
+fn has_literal_wildcard(request: &HttpRequest) -> bool {
+    form_urlencoded::parse(request.query_string().as_bytes()).any(|(name, value)| {
+        matches!(name.split('[').next(), Some("event_name" | "event_types")) && value.contains('*')
+    })
 }
 
 /// More than the `{}` or `null` that clients send in place of none.

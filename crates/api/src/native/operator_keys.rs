@@ -24,7 +24,7 @@ pub fn add_routes(routes: &mut Routes) {
         (endpoint!(create_operator_key), &[ScopeGrantForbidden][..]),
         (endpoint!(list_operator_keys), &[]),
         (endpoint!(rotate_operator_key), &[ApiKeyNotFound, ScopeGrantForbidden]),
-        (endpoint!(revoke_operator_key), &[ApiKeyNotFound]),
+        (endpoint!(revoke_operator_key), &[ApiKeyNotFound, ScopeGrantForbidden]),
     ] {
         routes.add(route.for_operators(KeysManage).fails_with(errors));
     }

@@ -7,9 +7,10 @@ use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::access::{Access, Caller, Operator};
 use cablegram_application::error::ErrorCode;
 use cablegram_application::use_cases::orgs::OrgChanges;
-use cablegram_application::{App, use_cases};
+use cablegram_application::{App, Warning, use_cases};
 use cablegram_core::id::OrgId;
 use cablegram_core::operator_scope::OperatorScope::OrgsManage;
+use cablegram_core::scope::Scopes;
 use cablegram_store::orgs;
 use cablegram_web::{HttpResult, QueryString, path_text};
 use ipnet::IpNet;
@@ -17,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::pagination::{List, PageQuery};
-use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint, nullable};
+use crate::http::{Auth, Epoch, JsonBody, Routes, Warnings, endpoint, nullable};
 
 pub fn add_routes(routes: &mut Routes) {
     let org_admin = Access::OrgSettings;
@@ -127,6 +128,7 @@ impl From<orgs::Org> for Org {
 async fn create_org(
     app: Data<App>,
     operator: Auth<Operator>,
+    warnings: Warnings,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
     let NewOrg { name, external_id, metadata, default_format } = body.parse()?;
@@ -138,6 +140,8 @@ async fn create_org(
         ..OrgChanges::default()
     };
     let (org, key) = use_cases::orgs::create_with_key(&app, &operator, &changes).await?;
+    warnings
+        .add((operator.acting_for(org.id).scopes != Scopes::ALL).then_some(Warning::WeakFirstKey));
     Ok(HttpResponse::Created().json(CreatedOrg { org: org.into(), api_key: key.expose() }))
 }
 

@@ -12,7 +12,7 @@ use cablegram_web::{HttpResult, path_text};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::http::{Auth, Routes, endpoint};
+use crate::http::{Auth, Routes, Warnings, endpoint};
 
 pub fn add_routes(routes: &mut Routes) {
     for route in [endpoint!(cancel_event), endpoint!(erase_event_data)] {
@@ -53,7 +53,8 @@ async fn cancel_event(
 /// Erase an event's data
 ///
 /// Ends its open deliveries as cancelling does, replaces its data with `{}`, and removes the body and
-/// headers of every response to it. The rest of its history stays.
+/// headers of every response to it. The rest of its history stays. A `Cablegram-Warning` says if an
+/// attempt had already begun.
 #[utoipa::path(
     delete, path = "/v1/events/{event_id}/data", tag = "Events",
     responses((status = 204, description = "The data is gone.")),
@@ -64,6 +65,6 @@ async fn erase_event_data(
     request: HttpRequest,
 ) -> HttpResult<HttpResponse> {
     let event = history::resolve_event(&app, &caller, &path_text(&request, "event_id")).await?;
-    withdrawal::erase(&app, &caller, event).await?;
+    Warnings::of(&request).add(withdrawal::erase(&app, &caller, event).await?);
     Ok(HttpResponse::NoContent().finish())
 }

@@ -54,7 +54,7 @@ impl<'a> Planner<'a> {
                 Err(refusal) => refusals.push((position, refusal)),
             }
             if self.plan.deliveries.len() > max_deliveries {
-                return Err(PublishError::TooManyDeliveries);
+                return Err(PublishError::TooManyDeliveries(request.org_with_most_deliveries()));
             }
         }
         if refusals.is_empty() { Ok(published) } else { Err(PublishError::Refused(refusals)) }

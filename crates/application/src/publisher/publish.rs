@@ -3,7 +3,7 @@
 //! Fan-out uses a cached copy of each org's webhooks (its routing), with optimistic concurrency: the
 //! commit stores nothing if the routing has changed, and the request is then matched again.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -115,9 +115,10 @@ impl Publisher {
         checks_version: bool,
         is_contended: bool,
     ) -> AppResult<Reply> {
-        let Some(fan_outs) = self.fan_out(owner, admitted, routings).await? else {
-            return Ok(Reply::Finished(Err(PublishError::TooMuchFiltering)));
-        };
+        let fan_outs = self.fan_out(owner, admitted, routings).await?;
+        if let Some(OrgEvent { org, .. }) = admitted.events.get(fan_outs.len()) {
+            return Ok(Reply::Finished(Err(PublishError::TooMuchFiltering(*org))));
+        }
         let (reply, result) = oneshot::channel();
         let request = Request {
             owner,
@@ -134,22 +135,26 @@ impl Publisher {
         result.await.map_err(|_| stopped())
     }
 
-    /// Begins on this thread, and goes on in the org's share of the CPU unless it is brief. `None` if
-    /// it exceeds the limit.
+    /// Begins on this thread, and goes on in the org's share of the CPU unless it is brief. It stops at
+    /// the event with which an org exceeds the limit.
     async fn fan_out(
         &self,
         owner: OrgId,
         admitted: &Arc<Admitted>,
         routings: &OrgRoutings,
-    ) -> AppResult<Option<Vec<FanOut>>> {
+    ) -> AppResult<Vec<FanOut>> {
         let mut fan_outs = Vec::with_capacity(admitted.events.len());
-        if match_remaining(&mut fan_outs, &admitted.events, routings, Budget::BRIEF_STEPS) {
-            return Ok(Some(fan_outs));
+        let brief = Budget::new(Budget::BRIEF_STEPS);
+        match_remaining(&mut fan_outs, &admitted.events, routings, |_| Some(&brief));
+        if fan_outs.len() == admitted.events.len() {
+            return Ok(fan_outs);
         }
         let (admitted, routings) = (Arc::clone(admitted), routings.clone());
         let finish = move || {
-            match_remaining(&mut fan_outs, &admitted.events, &routings, Budget::MAX_STEPS)
-                .then_some(fan_outs)
+            let budgets = routings.keys().map(|org| (*org, Budget::new(Budget::MAX_STEPS)));
+            let budgets = BTreeMap::from_iter(budgets);
+            match_remaining(&mut fan_outs, &admitted.events, &routings, |org| budgets.get(org));
+            fan_outs
         };
         Box::pin(self.cpu.run(owner, finish)).await
     }
@@ -170,27 +175,26 @@ fn versions(routings: &OrgRoutings) -> Vec<i64> {
     routings.values().map(LoadedRouting::version).collect()
 }
 
-/// Returns whether `steps` were enough for all of `events`.
-fn match_remaining(
+/// Goes on until a budget is spent.
+fn match_remaining<'a>(
     fan_outs: &mut Vec<FanOut>,
     events: &[OrgEvent],
     routings: &OrgRoutings,
-    steps: u64,
-) -> bool {
-    let budget = Budget::new(steps);
+    budget_of: impl Fn(&OrgId) -> Option<&'a Budget>,
+) {
     let remaining = events.iter().skip(fan_outs.len());
     fan_outs.extend(remaining.map_while(|OrgEvent { org, event, labels, .. }| {
-        let OrgRouting { routing, channels } = &*routings.get(org)?.routing;
-        FanOut::of(event, routing, &budget)?.with_labels(labels.clone(), routing, channels, &budget)
+        let (OrgRouting { routing, channels }, budget) =
+            (&*routings.get(org)?.routing, budget_of(org)?);
+        FanOut::of(event, routing, budget)?.with_labels(labels.clone(), routing, channels, budget)
     }));
-    fan_outs.len() == events.len()
 }
 
 /// Whether a newer routing might accept the request.
 fn may_be_stale(error: &PublishError) -> bool {
     match error {
         PublishError::Refused(all) => all.iter().any(|(_, why)| *why == Refusal::UnknownWebhook),
-        PublishError::TooManyDeliveries | PublishError::TooMuchFiltering => true,
+        PublishError::TooManyDeliveries(_) | PublishError::TooMuchFiltering(_) => true,
         PublishError::Other(_) => false,
     }
 }

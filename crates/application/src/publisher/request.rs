@@ -1,5 +1,6 @@
 //! A publish request while it waits for its commit, and its result.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -81,6 +82,14 @@ impl Request {
         self.admitted.events.iter().zip(&self.fan_outs).map(cost).sum()
     }
 
+    pub fn org_with_most_deliveries(&self) -> OrgId {
+        let mut counts = BTreeMap::<OrgId, usize>::new();
+        for (event, fan_out) in self.admitted.events.iter().zip(&self.fan_outs) {
+            *counts.entry(event.org).or_default() += fan_out.match_count();
+        }
+        counts.into_iter().max_by_key(|(_, count)| *count).map_or(self.owner, |(org, _)| org)
+    }
+
     pub fn respond(self, reply: Reply) {
         // This fails only if the client has disconnected. What was committed stays committed.
         let _ = self.reply.send(reply);
@@ -102,9 +111,10 @@ pub enum Refusal {
 pub enum PublishError {
     /// Each event that is at fault, by its position in the request.
     Refused(Vec<(usize, Refusal)>),
-    TooManyDeliveries,
-    /// Matching it exceeds [`cablegram_core::filter::Budget::MAX_STEPS`].
-    TooMuchFiltering,
+    /// This org has the most of them.
+    TooManyDeliveries(OrgId),
+    /// Matching this org's events exceeds [`cablegram_core::filter::Budget::MAX_STEPS`].
+    TooMuchFiltering(OrgId),
     Other(AppError),
 }
 

@@ -77,8 +77,10 @@ pub async fn rotate(
 pub async fn revoke(app: &App, operator: &Operator, id: KeyId) -> AppResult<()> {
     operator.require(Scope::KeysManage)?;
     let tx = app.db.share_of(Owner::Operator).begin().await?;
-    if !operator_keys::revoke(&tx, id).await? {
-        return Err(ErrorCode::ApiKeyNotFound.into());
+    let scopes = operator_keys::revoke(&tx, id).await?.ok_or(ErrorCode::ApiKeyNotFound)?.scopes;
+    if let Some(scope) = scopes.iter().find(|scope| !operator.scopes.contains(*scope)) {
+        let message = format!("That key has the scope {scope}, so this key cannot revoke it.");
+        return Err(AppError::new(ErrorCode::ScopeGrantForbidden, message));
     }
     audit::record(&tx, operator, AuditAction::OperatorKeyRevoked, id, json!({})).await?;
     app.versions.commit(tx).await

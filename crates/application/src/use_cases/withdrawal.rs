@@ -15,6 +15,7 @@ use super::audit::{self, AuditAction};
 use crate::access::Caller;
 use crate::app::App;
 use crate::error::{AppResult, ErrorCode};
+use crate::warning::Warning;
 
 /// Within this time a dispatcher either sends a delivery that it has claimed, or releases it.
 const MAX_CLAIM_TO_SEND: Duration = Duration::from_secs(2);
@@ -33,8 +34,9 @@ pub async fn cancel(app: &App, caller: &Caller, event: EventId) -> AppResult<Can
 }
 
 /// Like [`cancel`], and removes the event's data and what receivers answered to it.
-pub async fn erase(app: &App, caller: &Caller, event: EventId) -> AppResult<()> {
-    withdraw(app, caller, event, Withdrawal::Erase).await.map(drop)
+pub async fn erase(app: &App, caller: &Caller, event: EventId) -> AppResult<Option<Warning>> {
+    let count = withdraw(app, caller, event, Withdrawal::Erase).await?.in_flight_count;
+    Ok((count > 0).then_some(Warning::AlreadyInFlight(count)))
 }
 
 pub async fn erase_response(

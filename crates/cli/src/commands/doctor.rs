@@ -110,6 +110,11 @@ fn check_settings(settings: &Settings) -> Vec<Finding> {
             "Name a readable file of PEM certificates.",
         ));
     }
+    if settings.payload_retention.is_some_and(|age| age >= settings.retention) {
+        let problem =
+            "CABLEGRAM_PAYLOAD_RETENTION has no effect, as whole events are deleted first";
+        findings.push(Finding::warning("settings", problem, "Set it below CABLEGRAM_RETENTION."));
+    }
     if settings.operator_key.is_none() {
         let fix = "The API needs one of 32 or more characters: try `openssl rand -hex 24`.";
         findings.push(Finding::warning("settings", "CABLEGRAM_OPERATOR_KEY is not set", fix));

@@ -20,6 +20,9 @@ pub async fn watch(source: &Store, cursor: &Cursor) {
         let started_at = Instant::now();
         let result = measure(source, cursor).await;
         chore.report(&result, StoreError::is_outage);
+        if result.is_err() {
+            cursor.reset();
+        }
         let pause = if result.is_ok() { started_at.elapsed() * PAUSE_FACTOR } else { INTERVAL };
         metrics::relay_backlog(result.ok());
         sleep(pause.max(INTERVAL)).await;

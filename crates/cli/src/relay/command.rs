@@ -40,6 +40,9 @@ pub async fn run(args: Args, connection: &Connection) -> anyhow::Result<()> {
     let source = connect(url)?;
     let client = connection.installation_client()?;
     let (shutdown, readiness) = service::start_relay(&settings)?;
+    if connection.has_only_an_orgs_key() {
+        tracing::warn!("the key is an org's, so every other org's rows will be refused");
+    }
 
     let cursor = Cursor::default();
     let poller = Poller::new(source.clone(), client.clone(), &cursor, readiness.clone());

@@ -23,6 +23,14 @@ impl Cursor {
         self.after.get().unwrap_or(i64::MIN)
     }
 
+    /// After an outage, which may have been a failover to a server whose ids are lower.
+    pub fn reset(&self) {
+        for id in [&self.after, &self.highest_read, &self.settled] {
+            id.set(None);
+        }
+        self.checkpoint.take();
+    }
+
     pub fn note_read(&self, id: i64) {
         self.highest_read.set(self.highest_read.get().max(Some(id)));
     }

@@ -35,7 +35,8 @@ pub async fn watch(source: &Store, client: &Client, readiness: &Readiness) -> Cl
             result => result,
         };
         chore.report(&result, |problem| matches!(problem, Problem::Outage(_)));
-        if result.is_ok() && !has_worked {
+        if let (Ok((warnings, ())), false) = (&result, has_worked) {
+            warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
             tracing::info!("relaying");
             has_worked = true;
         }
@@ -44,7 +45,8 @@ pub async fn watch(source: &Store, client: &Client, readiness: &Readiness) -> Cl
     }
 }
 
-async fn check_source(source: &Store) -> Result<(), Problem> {
+/// Returns warnings.
+async fn check_source(source: &Store) -> Result<Vec<String>, Problem> {
     let setup = |message: String| Problem::Setup(CliError::BadInput(message));
     let classify = |error: StoreError| match error.is_outage() {
         true => Problem::Outage(format!("the outbox: {error}")),
@@ -55,7 +57,8 @@ async fn check_source(source: &Store) -> Result<(), Problem> {
                        `cablegram relay --print-schema` prints the SQL for it";
         return Err(setup(message.to_owned()));
     }
-    outbox::check(source).await.map_err(classify)
+    outbox::check(source).await.map_err(classify)?;
+    outbox::warnings(source).await.map_err(classify)
 }
 
 /// An empty batch tries the address, the key and its scope.

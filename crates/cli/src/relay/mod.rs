@@ -4,8 +4,9 @@
 //! it is published exactly once whatever is repeated. Every request begins with its orgs' first
 //! waiting rows, so an org's events keep their order even if two relays send at once.
 //!
-//! `poller` reads pages of rows from `cursor` on, and `batch` publishes each through `api`. `lock`
-//! spares a second relay the work, `backlog` measures the table, and `health` decides on readiness.
+//! `poller` reads pages of rows from `cursor` on, `isolation` splits them into requests, and `batch`
+//! publishes each through `api`. `lock` spares a second relay the work, `backlog` measures the
+//! table, and `health` decides on readiness.
 
 mod api;
 mod backlog;
@@ -13,6 +14,7 @@ mod batch;
 mod command;
 mod cursor;
 mod health;
+mod isolation;
 mod lock;
 mod poller;
 

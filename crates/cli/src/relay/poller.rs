@@ -1,4 +1,4 @@
-//! Decides when to read the table, and which rows share a request.
+//! Decides when to read the table.
 //!
 //! An org is in one request at a time, which keeps its order. Reads skip the orgs that are in one,
 //! so an org with a long backlog or a slow request does not hold up the others.
@@ -9,13 +9,14 @@ use std::time::Duration;
 use cablegram_platform::chore::Chore;
 use cablegram_platform::service::Readiness;
 use cablegram_store::Store;
-use cablegram_store::outbox::{self, Page, Row};
+use cablegram_store::outbox::{self, Page};
 use tokio::task::{self, JoinSet};
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::batch::{self, Failure};
 use super::cursor::Cursor;
+use super::isolation::Isolation;
 use super::lock::Lock;
 use crate::client::Client;
 
@@ -25,15 +26,11 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const STANDBY_INTERVAL: Duration = Duration::from_millis(250);
 /// A read that searches the whole table is followed by a pause this many times as long.
 const PAUSE_FACTOR: u32 = 3;
+const MAX_PAUSE: Duration = Duration::from_secs(2);
 const MIN_BACKOFF: Duration = Duration::from_millis(100);
-const MAX_BACKOFF: Duration = Duration::from_secs(2);
-/// How long an org is skipped after one of its rows has failed.
-const ORG_BACKOFF: Duration = Duration::from_secs(5);
+const MAX_BACKOFF: Duration = Duration::from_secs(1);
 /// No page is read while this many requests are in flight.
-const MAX_REQUESTS: usize = 8;
-/// An org with this many rows in a page gets a request of its own, which the API counts against
-/// that org's share.
-const ROWS_FOR_OWN_REQUEST: usize = 50;
+const MAX_REQUESTS: usize = 32;
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Poller<'a> {
@@ -44,8 +41,7 @@ pub struct Poller<'a> {
     lock: Lock,
     tasks: JoinSet<Result<(), Failure>>,
     requests: HashMap<task::Id, Request>,
-    /// When each may be read again.
-    failing_orgs: HashMap<String, Instant>,
+    isolation: Isolation,
     poll_at: Instant,
     backoff: Duration,
     chore: Chore,
@@ -54,6 +50,7 @@ pub struct Poller<'a> {
 struct Request {
     orgs: BTreeSet<String>,
     is_from_full_page: bool,
+    started_at: Instant,
 }
 
 impl<'a> Poller<'a> {
@@ -66,7 +63,7 @@ impl<'a> Poller<'a> {
             lock: Lock::default(),
             tasks: JoinSet::new(),
             requests: HashMap::new(),
-            failing_orgs: HashMap::new(),
+            isolation: Isolation::default(),
             poll_at: Instant::now(),
             backoff: MIN_BACKOFF,
             chore: Chore::new("relay"),
@@ -102,15 +99,15 @@ impl<'a> Poller<'a> {
             return Ok(());
         }
         let started_at = Instant::now();
-        self.failing_orgs.retain(|_, until| *until > started_at);
         let busy_orgs = self.requests.values().flat_map(|request| &request.orgs);
-        let skipped = Vec::from_iter(busy_orgs.chain(self.failing_orgs.keys()).map(String::as_str));
+        let skipped = Vec::from_iter(busy_orgs.chain(self.isolation.skipped()).map(String::as_str));
         let page = outbox::read(&self.source, self.cursor.after(), &skipped).await?;
+        let skipped_none = skipped.is_empty();
         if !page.is_full {
-            self.pause(POLL_INTERVAL.max(started_at.elapsed() * PAUSE_FACTOR).min(MAX_BACKOFF));
+            self.pause(POLL_INTERVAL.max(started_at.elapsed() * PAUSE_FACTOR).min(MAX_PAUSE));
         }
         let Some(last) = page.rows.last() else {
-            if self.requests.is_empty() && self.failing_orgs.is_empty() {
+            if skipped_none {
                 self.succeeded();
             }
             return Ok(());
@@ -126,28 +123,41 @@ impl<'a> Poller<'a> {
     }
 
     fn send(&mut self, Page { rows, is_full }: Page) {
-        for rows in group(rows) {
+        for rows in self.isolation.group(rows) {
             let orgs = rows.iter().map(|row| row.org.clone()).collect();
             let (source, client) = (self.source.clone(), self.client.clone());
             let task =
                 self.tasks.spawn(async move { batch::publish(&source, &client, rows).await });
-            self.requests.insert(task.id(), Request { orgs, is_from_full_page: is_full });
+            let request = Request { orgs, is_from_full_page: is_full, started_at: Instant::now() };
+            self.requests.insert(task.id(), request);
         }
     }
 
     /// Returns whether more of the request's orgs' rows are likely to be waiting.
     fn finish(&mut self, ended: Result<(task::Id, Result<(), Failure>), task::JoinError>) -> bool {
         let id = ended.as_ref().map_or_else(task::JoinError::id, |(id, _)| *id);
-        let request = self.requests.remove(&id);
+        let Some(Request { orgs, is_from_full_page, started_at }) = self.requests.remove(&id)
+        else {
+            return false;
+        };
+        let is_done = matches!(ended, Ok((_, Ok(()))));
+        if is_done && started_at.elapsed() < batch::SHARED_TIMEOUT {
+            self.isolation.rejoin(&orgs);
+        } else {
+            self.isolation.separate(&orgs);
+        }
         match ended {
-            Ok((_, Ok(()))) => {
-                self.succeeded();
-                return request.is_some_and(|request| request.is_from_full_page);
+            Ok((_, Ok(()))) => self.succeeded(),
+            Ok((_, Err(failure))) if failure.is_outage() => self.back_off(failure),
+            Ok((_, Err(failure))) => {
+                if orgs.len() == 1 {
+                    self.isolation.skip(&orgs);
+                }
+                self.chore.report::<(), _>(&Err(failure), Failure::is_outage);
             }
-            Ok((_, Err(failure))) => self.back_off(failure),
             Err(error) => tracing::error!(%error, "a request was lost; its rows are read again"),
         }
-        false
+        is_done && is_from_full_page
     }
 
     fn succeeded(&mut self) {
@@ -156,31 +166,15 @@ impl<'a> Poller<'a> {
     }
 
     fn back_off(&mut self, failure: Failure) {
-        if let Failure::Row { org, .. } = &failure {
-            self.failing_orgs.insert(org.clone(), Instant::now() + ORG_BACKOFF);
-            self.pause(MIN_BACKOFF);
-        } else {
-            self.pause(self.backoff);
-            self.backoff = MAX_BACKOFF.min(self.backoff * 2);
+        if matches!(failure, Failure::Source(_)) {
+            self.cursor.reset();
         }
-        self.chore.report::<(), _>(&Err(failure), |it| !matches!(it, Failure::Row { .. }));
+        self.pause(self.backoff);
+        self.backoff = MAX_BACKOFF.min(self.backoff * 2);
+        self.chore.report::<(), _>(&Err(failure), Failure::is_outage);
     }
 
     fn pause(&mut self, duration: Duration) {
         self.poll_at = self.poll_at.max(Instant::now() + duration);
     }
-}
-
-/// Splits a page into requests, each of which keeps the page's order.
-fn group(rows: Vec<Row>) -> Vec<Vec<Row>> {
-    let mut counts = HashMap::<String, usize>::new();
-    for row in &rows {
-        *counts.entry(row.org.clone()).or_default() += 1;
-    }
-    let mut groups = HashMap::<Option<&str>, Vec<Row>>::new();
-    for row in rows {
-        let own = counts.get_key_value(&row.org).filter(|(_, n)| **n >= ROWS_FOR_OWN_REQUEST);
-        groups.entry(own.map(|(org, _)| org.as_str())).or_default().push(row);
-    }
-    groups.into_values().collect()
 }

@@ -30,6 +30,18 @@ pub async fn make_retries_due(sql: &Client, webhook: &Webhook) {
     update_webhook(sql, webhook, "UPDATE queue SET due_at = now() WHERE attempt_count > 0").await;
 }
 
+/// Makes an event without attempts `hours` older, and returns its new id, which holds its time.
+pub async fn backdate_event(sql: &Client, event: &str, hours: u128) -> String {
+    let (prefix, id) = event.rsplit_once('_').unwrap();
+    let older = u128::from_str_radix(id, 16).unwrap() - ((hours * 3_600_000) << 80);
+    for (table, column) in [("events", "id"), ("deliveries", "event_id"), ("queue", "event_id")] {
+        let update =
+            format!("UPDATE {table} SET {column} = '{older:032x}' WHERE {column} = '{id}'");
+        sql.batch_execute(&update).await.unwrap();
+    }
+    format!("{prefix}_{older:032x}")
+}
+
 /// Runs `update`, which ends in a `WHERE` clause, on the webhook's rows.
 async fn update_webhook(sql: &Client, webhook: &Webhook, update: &str) {
     let (_, uuid) = webhook.id.rsplit_once('_').unwrap();

@@ -5,7 +5,7 @@ use cablegram_dev_e2e::{Value, until};
 
 use crate::cluster::Cluster;
 use crate::coverage::{self, Coverage};
-use crate::fixture::{Fixture, PendingWork};
+use crate::fixture::{Fixture, OldPayloads, PendingWork};
 use crate::load::Load;
 use crate::options::Options;
 use crate::report::Report;
@@ -53,8 +53,11 @@ pub async fn run(options: &Options, report: &mut Report) {
     report.passed("each dispatcher acted on the job messages of the other version's API");
 
     report.section("3. New alone");
+    let old_payloads = OldPayloads::store(&mut cluster).await;
     cluster.start_key_rotation(New).await;
     report.passed("new re-encrypted the secrets that old stored");
+    old_payloads.wait_until_erased().await;
+    report.passed("new erased by age a payload that old stored");
     load.balancer.remove(Old).await;
     cluster.stop(Old, Api).await;
     let mut tables = Coverage::of_added_tables(cluster.env.sql().await, &old_tables).await;

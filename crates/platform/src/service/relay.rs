@@ -8,15 +8,16 @@ use tokio_util::sync::CancellationToken;
 use super::context::Readiness;
 use super::ops::{self, Probes};
 use super::{logging, process};
-use crate::metrics;
 use crate::settings::RelaySettings;
+use crate::{files, metrics};
 
 const DEFAULT_OPS_PORT: u16 = 9092;
 
 /// Returns a token that SIGTERM or SIGINT cancels, and what `/readyz` answers until then.
 pub fn start_relay(settings: &RelaySettings) -> Result<(CancellationToken, Readiness)> {
     logging::install(settings.log_format, settings.log_level, None);
-    tracing::info!(service = "cablegram relay", version = env!("CARGO_PKG_VERSION"), "starting");
+    let (version, open_file_limit) = (env!("CARGO_PKG_VERSION"), files::raise_limit());
+    tracing::info!(service = "cablegram relay", version, open_file_limit, "starting");
     metrics::init_relay();
     let probes = Probes {
         shutdown: process::shutdown_on_signal()?,

@@ -37,7 +37,9 @@ pub async fn withdraw(
     how: Withdrawal,
 ) -> Result<Option<Withdrawn>> {
     let mark_event = sql!(
-        "UPDATE events SET cancelled_at = coalesce(cancelled_at, CASE WHEN :cancels THEN now() END)
+        // One that is erased before its time never happens either, so the portal goes on hiding it.
+        "UPDATE events
+         SET cancelled_at = coalesce(cancelled_at, CASE WHEN :cancels OR deliver_at > now() THEN now() END)
          WHERE org_id = :org_id AND id = :id",
         cancels = how == Withdrawal::Cancel,
         org_id = org,

@@ -30,7 +30,7 @@ fn parse_options(url: &str) -> Result<(Config, TlsOptions), String> {
             "sslrootcert" => tls.roots = Some(value),
             "sslcert" => tls.certificate = Some(value),
             "sslkey" => tls.key = Some(value),
-            _ if IGNORED_OPTIONS.contains(&name) => {}
+            _ if IGNORED_OPTIONS.contains(&name) || option == "schema=public" => {}
             _ => kept.push(option),
         }
     }
@@ -70,7 +70,7 @@ mod tests {
         for (query, ssl_mode, verify) in [
             ("", SslMode::Prefer, Verify::Nothing),
             ("?sslmode=disable", SslMode::Disable, Verify::Nothing),
-            ("?sslmode=require&pgbouncer=true", SslMode::Require, Verify::Nothing),
+            ("?sslmode=require&pgbouncer=true&schema=public", SslMode::Require, Verify::Nothing),
             ("?sslmode=require&sslrootcert=%2Fca.pem", SslMode::Require, Verify::Issuer),
             ("?sslmode=verify-full&channel_binding=require", SslMode::Require, Verify::Host),
             ("?sslrootcert=system", SslMode::Require, Verify::Host),

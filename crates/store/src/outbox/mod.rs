@@ -62,6 +62,18 @@ pub async fn check(db: &impl Db) -> Result<()> {
     remove(db, &[]).await.map(drop)
 }
 
+/// What may keep rows from being read, although [`check`] passes.
+pub async fn warnings(db: &impl Db) -> Result<Vec<String>> {
+    let statement = sql!(
+        "SELECT 'row-level security applies to this role, so rows that its policies hide are never sent' AS text
+         WHERE row_security_active('webhook_outbox')
+         UNION ALL
+         SELECT 'the database is in SQL_ASCII, where one row that is not valid UTF-8 stops every read'
+         WHERE current_setting('server_encoding') = 'SQL_ASCII'"
+    );
+    db.values("text", statement).await
+}
+
 /// The first waiting rows with an id above `after`.
 pub async fn read(db: &impl Db, after: i64, skipped_orgs: &[&str]) -> Result<Page> {
     let statement = sql!(
@@ -108,6 +120,16 @@ pub async fn set_aside(db: &impl Db, refusals: &[(RowKey, String)]) -> Result<u6
         reasons = column(refusals, |(_, reason)| reason.replace('\0', "\\u0000")),
     ))
     .await
+}
+
+pub async fn count_waiting(db: &impl Db, rows: &[RowKey]) -> Result<i64> {
+    let statement = sql!(
+        "SELECT count(*) AS count FROM webhook_outbox
+         WHERE id = ANY (:ids) AND relay_key = ANY (:relay_keys) AND refusal IS NULL",
+        ids = column(rows, |row| row.id),
+        relay_keys = column(rows, |row| row.relay_key),
+    );
+    Ok(db.one(statement).await?.try_get("count")?)
 }
 
 pub async fn backlog(db: &impl Db) -> Result<Backlog> {

@@ -3,7 +3,7 @@
 -- The relay's role needs SELECT, UPDATE and DELETE on this table.
 CREATE TABLE IF NOT EXISTS webhook_outbox (
     id              bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    -- The org's id or external id.
+    -- The org's id or external id. Always use the same one: order is kept by this text.
     org             text NOT NULL,
     event_type      text NOT NULL,
     -- Not jsonb, which would reorder its fields.
@@ -20,7 +20,7 @@ CREATE TABLE IF NOT EXISTS webhook_outbox (
     channels        text[],
 
     -- Why Cablegram refused the row. Set it to NULL to have the row tried again.
-    refusal         text,
+    refusal         text CHECK (refusal <> ''),
     refused_at      timestamptz,
 
     created_at      timestamptz NOT NULL DEFAULT clock_timestamp(),

@@ -22,7 +22,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::pagination::{PageQuery, Paging, SvixList};
 use super::request::{in_application, message_in_path};
 use crate::compat::timestamp::Timestamp;
-use crate::http::{Auth, Epoch, Routes, endpoint, raw_json, streamed_json};
+use crate::http::{Auth, Epoch, Routes, Warnings, endpoint, raw_json, streamed_json};
 
 /// Stands for a payload or a response that was not asked for.
 pub const NO_CONTENT: &str = "{}";
@@ -188,6 +188,7 @@ async fn svix_expunge_message(
     caller: Auth<Caller>,
     request: HttpRequest,
 ) -> HttpResult<HttpResponse> {
-    withdrawal::erase(&app, &caller, message_in_path(&app, &caller, &request).await?.id).await?;
+    let message = message_in_path(&app, &caller, &request).await?;
+    Warnings::of(&request).add(withdrawal::erase(&app, &caller, message.id).await?);
     Ok(HttpResponse::NoContent().finish())
 }

@@ -3,11 +3,18 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use cablegram_core::id::OrgId;
+
 use super::repeats::{self, Repeat};
 use super::validation;
 use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::publisher::{OrgEvent, PublishError, Published, Refusal};
+
+const TOO_MANY_DELIVERIES: &str =
+    "The batch makes more than the limit of 100,000 deliveries. Split it.";
+const TOO_MUCH_FILTERING: &str = "Matching this against the org's filters takes more than the limit \
+    of 50 million steps. Send fewer events or shorter arrays at once, or simplify the filters.";
 
 /// What became of one event.
 pub type Outcome = AppResult<Published>;
@@ -25,6 +32,7 @@ pub enum Mode {
 
 pub struct Batch {
     mode: Mode,
+    spans_orgs: bool,
     /// The events that have no outcome yet, and the index of each in the request.
     open: Arc<Vec<OrgEvent>>,
     indexes: Vec<usize>,
@@ -46,7 +54,8 @@ impl Batch {
                 Err(error) => outcomes.push((index, mode.refuse(index, error)?)),
             }
         }
-        Ok(Self { mode, open: Arc::new(open), indexes, outcomes })
+        let spans_orgs = open.windows(2).any(|pair| pair[0].org != pair[1].org);
+        Ok(Self { mode, spans_orgs, open: Arc::new(open), indexes, outcomes })
     }
 
     pub async fn validate(&mut self, app: &App) -> AppResult<()> {
@@ -62,7 +71,6 @@ impl Batch {
 
     /// Returns the outcomes in the order of the request.
     pub async fn commit(mut self, app: &App) -> AppResult<Vec<Outcome>> {
-        let too_large = |message| Err(AppError::new(ErrorCode::PayloadTooLarge, message));
         while !self.open.is_empty() {
             match app.publisher.publish(Arc::clone(&self.open)).await {
                 Ok(published) => {
@@ -71,17 +79,11 @@ impl Batch {
                     break;
                 }
                 Err(PublishError::Refused(all)) => Box::pin(self.take_refusals(app, all)).await?,
-                Err(PublishError::TooManyDeliveries) => {
-                    return too_large(
-                        "The batch makes more than the limit of 100,000 deliveries. Split it.",
-                    );
+                Err(PublishError::TooManyDeliveries(org)) => {
+                    self.refuse_org(org, TOO_MANY_DELIVERIES)?;
                 }
-                Err(PublishError::TooMuchFiltering) => {
-                    return too_large(
-                        "Matching this against the org's filters takes more than the limit of 50 \
-                         million steps. Send fewer events or shorter arrays at once, or simplify \
-                         the filters.",
-                    );
+                Err(PublishError::TooMuchFiltering(org)) => {
+                    self.refuse_org(org, TOO_MUCH_FILTERING)?;
                 }
                 Err(PublishError::Other(error)) => return Err(error),
             }
@@ -117,6 +119,18 @@ impl Batch {
             settled.insert(position);
         }
         self.remove(&settled);
+        Ok(())
+    }
+
+    /// A customer's webhooks decide what its events cost, so that must not fail other customers'.
+    fn refuse_org(&mut self, org: OrgId, message: &'static str) -> AppResult<()> {
+        let error = || AppError::new(ErrorCode::PayloadTooLarge, message);
+        let positions = Vec::from_iter((0..self.open.len()).filter(|at| self.open[*at].org == org));
+        if !self.spans_orgs || positions.is_empty() {
+            return Err(error());
+        }
+        positions.iter().try_for_each(|position| self.settle(*position, Err(error())))?;
+        self.remove(&HashSet::from_iter(positions));
         Ok(())
     }
 

@@ -71,14 +71,18 @@ async fn no_key_obtains_a_stronger_one() {
     ] {
         let body = merged(json!({"name": "Stronger"}), stronger.clone());
         key.post(KEYS, body).await.expect_error(403, "scope_grant_forbidden");
-        let (id, other) = issue(&app.operator, stronger).await;
+        let (id, other) = issue(&app.operator, stronger.clone()).await;
         let rotation = key.post(&format!("{KEYS}/{id}/rotate"), json!({})).await;
         rotation.expect_error(403, "scope_grant_forbidden");
         other.get(AUTH_TEST).await.expect(200);
+        let status = if stronger["scopes"] == scopes { 204 } else { 403 };
+        key.delete(&format!("{KEYS}/{id}")).await.expect(status);
     }
     let equal = key.post(KEYS, json!({"name": "Equal", "scopes": scopes})).await.expect(201);
     assert_eq!(equal["expires_at"], expiry);
 
+    let created = key.post("/v1/org", json!({"name": "Warned"})).await;
+    assert_contains(created.header("cablegram-warning").unwrap(), "only those scopes");
     let org = Org::create(&key, json!({"name": "New"})).await;
     org.post("/v1/events", event(json!({}))).await.expect_error(403, "insufficient_scope");
     let for_org = key.with_header("cablegram-org", &org.id);

@@ -235,3 +235,14 @@ async fn every_unexpired_secret_signs_until_one_is_set_outright() {
     webhook.update(json!({"secret": SECRET})).await;
     assert_eq!(signing(&all).await, [0]);
 }
+
+#[tokio::test]
+async fn a_wildcard_on_a_route_that_takes_none_is_pointed_out() {
+    let app = start_api_only().await;
+    let org = app.org().await;
+    let svix = format!("/api/v1/app/{}/msg?event_types=Vendor.*", org.id);
+    for request in [org.get("/v1/webhook-events?event_name=Vendor.*"), app.operator.get(&svix)] {
+        assert_contains(warnings(&request.await)[0], "exactly");
+    }
+    assert!(warnings(&org.get("/v1/events?event_type=Vendor.*").await).is_empty());
+}

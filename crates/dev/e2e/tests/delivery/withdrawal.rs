@@ -104,7 +104,9 @@ async fn an_attempt_in_flight_is_recorded_without_its_response_and_gets_no_retry
         let event = org.publish(json!({"email": PERSONAL})).await;
         receiver.wait_for(1).await;
 
-        erase(&org, &event).await.expect(204);
+        let erased = erase(&org, &event).await;
+        erased.expect(204);
+        assert!(erased.header("cablegram-warning").unwrap().contains("already begun"));
         assert_eq!(cancel(&org, &event).await.expect(200)["in_flight_count"], 1);
         receiver.release();
 

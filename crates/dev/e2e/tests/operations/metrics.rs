@@ -20,6 +20,10 @@ async fn every_metric_that_a_file_names_is_in_a_real_scrape() {
 
     let mut scrape = app.api.ops().await.get("/metrics").await.text();
     scrape += &app.dispatchers[0].ops().await.get("/metrics").await.text();
+    let outbox = Outbox::new(&app).await;
+    let mut relay = outbox.relay().await;
+    wait_for_metric(&mut relay, &["cablegram_chore_last_success", "relay_backlog"]).await;
+    scrape += &relay.ops().await.get("/metrics").await.text();
     let scraped = metric_names(&scrape);
 
     let files = [
@@ -27,6 +31,7 @@ async fn every_metric_that_a_file_names_is_in_a_real_scrape() {
         "deploy/prometheus/alerts.yaml",
         "k8s/overlays/production/scaling.yaml",
         "docs/operations.md",
+        "docs/outbox.md",
     ];
     for file in files {
         let named = metric_names(&crate::read(file));

@@ -1,4 +1,4 @@
-//! Both services behind PgBouncer in transaction mode, where no session state survives.
+//! The services and the relay behind PgBouncer in transaction mode, where no session state survives.
 
 use std::path::Path;
 use std::process::Command;
@@ -11,7 +11,7 @@ use tokio::net::TcpStream;
 #[tokio::test]
 async fn migrating_publishing_and_retrying_work_through_a_pooler() {
     let mut env = Environment::new().await;
-    let _pooler = start_pgbouncer(&mut env).await;
+    let _pooler = start_pgbouncer(&mut env, "DATABASE_URL").await;
     let mut app = App::builder().set("RETRY_SCHEDULE", "100ms").dispatchers(2).start_in(env).await;
     let org = app.org().await;
     let receiver = Receiver::sequence([500, 200]).await;
@@ -30,8 +30,22 @@ async fn migrating_publishing_and_retrying_work_through_a_pooler() {
     }
 }
 
-/// Points `env` at a PgBouncer that hands its few connections out in turn.
-async fn start_pgbouncer(env: &mut Environment) -> Process {
+#[tokio::test]
+async fn two_relays_work_through_a_pooler() {
+    let app = App::builder().dispatchers(0).start().await;
+    let (org, mut outbox) = (app.org().await, Outbox::new(&app).await);
+    let _pooler = start_pgbouncer(&mut outbox.env, "RELAY_SOURCE").await;
+    let _relays = [outbox.relay().await, outbox.relay().await];
+    for _ in 0..3 {
+        outbox.insert(&org.id, 0..600).await;
+        outbox.drained().await;
+    }
+    let count = app.env.sql().await.query_one("SELECT count(*) FROM events", &[]).await.unwrap();
+    assert_eq!((count.get::<_, i64>(0), outbox.count("true").await), (1800, 0));
+}
+
+/// Points `setting` at a PgBouncer that hands its few connections out in turn.
+async fn start_pgbouncer(env: &mut Environment, setting: &str) -> Process {
     let mut url = Url::parse(&env.database_url).unwrap();
     let port = free_port().unwrap();
     let config = format!(
@@ -65,6 +79,6 @@ server_round_robin = 1
 
     url.set_host(Some("127.0.0.1")).unwrap();
     url.set_port(Some(port)).unwrap();
-    env.set("DATABASE_URL", url);
+    env.set(setting, url);
     process
 }

@@ -113,3 +113,24 @@ async fn events_of_many_tiny_objects_are_checked_and_matched_in_bounded_memory()
 
     assert_peak_below(&app, 224);
 }
+
+#[tokio::test]
+async fn an_org_past_a_limit_fails_no_other_in_a_batch_that_is_not_atomic() {
+    let app = start_api_only().await;
+    let (filtered, fanned_out, quiet) = (app.org().await, app.org().await, app.org().await);
+    for _ in 0..5 {
+        filtered.webhook_with(json!({"pull": true, "filter": costly_filter(1)})).await;
+    }
+    join_all((0..101).map(|_| fanned_out.webhook_with(json!({"pull": true})))).await;
+    let of = |org: &Org, data| merged(event(data), json!({"org": org.id}));
+    let mut events = vec![of(&quiet, json!({})), of(&filtered, many_names(100_000))];
+    events.extend(vec![of(&fanned_out, json!({})); 998]);
+    let publish =
+        |atomic| app.operator.post("/v1/events/batch", json!({"events": events, "atomic": atomic}));
+
+    assert_contains(&publish(true).await.expect_error(413, "payload_too_large"), "events[1]");
+    let outcome = publish(false).await.expect(202);
+    assert_eq!((items(&outcome["refused"]).len(), count_rows(&app, "events").await), (999, 1));
+    assert_contains(text(&outcome["refused"][0]["message"]), "50 million");
+    assert_contains(text(&outcome["refused"][1]["message"]), "100,000");
+}

@@ -73,6 +73,7 @@ async fn a_misspelled_setting_is_reported_by_doctor_and_at_start() {
     env.dns.set_addresses("hooks.test", &["127.0.0.1"]);
     for (name, value) in [
         ("RETENSION", "5d"),
+        ("PAYLOAD_RETENTION", "200d"),
         ("API_SERVICE_HOST", "10.0.0.1"),
         ("API_PORT", "tcp://10.0.0.1:80"),
         ("API_PORT_80_TCP_ADDR", "10.0.0.1"),
@@ -92,6 +93,7 @@ async fn a_misspelled_setting_is_reported_by_doctor_and_at_start() {
     let report = run(&mut doctor).await.success().stdout;
     assert!(report.contains(expected) && report.contains("mean CABLEGRAM_BRAND?"), "{report}");
     assert_eq!(report.matches("not a setting").count(), 2);
+    assert!(report.contains("PAYLOAD_RETENTION has no effect"));
     for program in [Program::Api, Program::Dispatcher] {
         assert!(env.start(program).await.log().contains(expected));
     }

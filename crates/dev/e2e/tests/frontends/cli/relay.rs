@@ -96,7 +96,7 @@ async fn gateway() -> Receiver {
             () if has("blocked") => Reply::status(403),
             () if has("huge") => Reply::status(413),
             () if has("misrouted") => Reply::ok().body("{}"),
-            () if has("slow") => accepted.held(),
+            () if has("slow") || has("slow too") => accepted.held(),
             () => accepted,
         }
     })
@@ -109,15 +109,16 @@ async fn an_org_whose_requests_fail_or_hang_holds_up_no_other_and_loses_nothing(
     let (mut outbox, gateway) = (Outbox::new(&app).await, gateway().await);
     outbox.env.set("URL", format!("http://{}", gateway.address()));
     outbox.insert("slow", 0..2000).await;
-    for org in ["fine", "blocked", "fine", "huge", "blocked", "fine"] {
+    for org in ["fine", "blocked", "fine", "huge", "slow too", "blocked", "fine"] {
         outbox.insert(org, 0..2).await;
     }
     let _relay = outbox.relay().await;
 
     until("the others to pass", async || outbox.count("org = 'fine'").await == 0).await;
-    assert_eq!(outbox.count("org = 'huge' AND refusal LIKE 'payload_too_large:%'").await, 2);
+    let too_large = "org = 'huge' AND refusal LIKE 'payload_too_large:%'";
+    until("the large rows to be set aside", async || outbox.count(too_large).await == 2).await;
     assert_eq!(outbox.count("org = 'blocked' AND refusal IS NULL").await, 4);
-    assert_eq!(outbox.count("org = 'slow'").await, 2000);
+    assert_eq!(outbox.count("org LIKE 'slow%'").await, 2002);
 
     outbox.insert("misrouted", [0]).await;
     let tries = || gateway.requests().iter().filter(|it| it.text().contains("misrouted")).count();
@@ -145,4 +146,19 @@ async fn a_wrong_setup_ends_it_with_the_cause() {
     assert_fails(&relay(text(&key["key"]), &source).await, 3, "events:publish");
     outbox.sql.batch_execute("ALTER TABLE webhook_outbox DROP channels").await.unwrap();
     assert_fails(&relay(OPERATOR_KEY, &source).await, 2, "channels");
+}
+
+#[tokio::test]
+async fn it_says_what_would_keep_rows_from_being_sent() {
+    let app = App::builder().dispatchers(0).start().await;
+    let (org, mut outbox) = (app.org().await, Outbox::new(&app).await);
+    outbox.env.set("OPERATOR_KEY", &org.key);
+    outbox.insert(&org.id, [1]).await;
+    outbox.sql.batch_execute("BEGIN; SELECT FROM webhook_outbox FOR UPDATE").await.unwrap();
+
+    let relay = outbox.relay().await;
+    relay.wait_for_log("the key is an org's").await;
+    relay.wait_for_log("1 rows were sent, but are locked").await;
+    outbox.sql.batch_execute("COMMIT").await.unwrap();
+    outbox.drained().await;
 }

@@ -39,6 +39,8 @@ async fn a_scheduled_event_is_neither_shown_nor_retried_before_its_time() {
     let webhook = org.webhook_with(json!({"pull": true})).await;
     let later =
         json!({"deliver_at": chrono::Utc::now().timestamp() + 20 * 86_400, "resource_id": "1"});
+    let erased = org.publish_with(later.clone()).await;
+    org.delete(&format!("/v1/events/{erased}/data")).await.expect(204);
     let (event, cancelled) = (org.publish_with(later.clone()).await, org.publish_with(later).await);
     org.post(&format!("/v1/events/{cancelled}/cancel"), json!({})).await.expect(200);
     let session = Session::begin(&app, &link(&org, json!({})).await).await;
@@ -66,7 +68,7 @@ async fn a_scheduled_event_is_neither_shown_nor_retried_before_its_time() {
     let pass_time = "UPDATE events SET deliver_at = deliver_at - interval '21 days',
                                        cancelled_at = cancelled_at - interval '21 days'";
     app.env.sql().await.batch_execute(pass_time).await.unwrap();
-    assert!(is_shown(&event).await && !is_shown(&cancelled).await);
+    assert!(is_shown(&event).await && !is_shown(&cancelled).await && !is_shown(&erased).await);
 }
 
 #[tokio::test]
