@@ -22,6 +22,8 @@ tests:
       - { series: 'cablegram_chore_failures_total{chore="sweep"}', values: 0x15 9x15 }
       - { series: 'cablegram_chore_last_success_timestamp_seconds{chore="reencryption"}', values: 0x9 600x9 1200x10 }
       - { series: cablegram_oldest_snapshot_age_seconds, values: 0x20 0+60x10 }
+      - { series: cablegram_outbox_oldest_age_seconds, values: 0x26 0+60x4 }
+      - { series: cablegram_outbox_refused, values: 2x20 0x10 }
     promql_expr_test:
       - { expr: ALERTS, eval_time: 30m, exp_samples: [] }
 
@@ -43,7 +45,9 @@ tests:
       - { series: 'cablegram_chore_failures_total{chore="sweep"}', values: 0+1x30 }
       - { series: 'cablegram_chore_last_success_timestamp_seconds{chore="sweep"}', values: 0x30 }
       - { series: cablegram_oldest_snapshot_age_seconds, values: 0+60x30 }
+      - { series: cablegram_outbox_oldest_age_seconds, values: 0+60x30 }
+      - { series: cablegram_outbox_refused, values: 2x30 }
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"})
         eval_time: 30m
-        exp_samples: [{ labels: "{}", value: 15 }]
+        exp_samples: [{ labels: "{}", value: 17 }]

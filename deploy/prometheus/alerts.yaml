@@ -21,7 +21,7 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot use PostgreSQL."
+          summary: "{{ $labels.instance }} is not ready."
 
       - alert: CablegramApiErrors
         expr: |
@@ -108,3 +108,16 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A snapshot has kept VACUUM from cleaning the queue for over 20 minutes.
+
+      - alert: CablegramOutboxLate
+        expr: max by (job) (cablegram_outbox_oldest_age_seconds) > 300
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "A row has waited for over five minutes in the outbox of {{ $labels.job }}."
+
+      - alert: CablegramOutboxRefusals
+        expr: max by (job) (cablegram_outbox_refused) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The outbox of {{ $labels.job }} holds rows that were refused."
