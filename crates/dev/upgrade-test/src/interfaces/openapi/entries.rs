@@ -59,6 +59,9 @@ impl<'a> Walker<'a> {
         self.entry(at, direction);
         self.entry(&child(at, format!("operationId {}", operation["operationId"])), direction);
         for credentials in items(&operation["security"]) {
+            // The release's one operator key has every scope.
+            let mut credentials = credentials.clone();
+            credentials.get_mut("operatorKey").map(Value::take);
             self.entry(&child(at, format!("security {credentials}")), direction);
         }
         for parameter in items(&operation["parameters"]) {
