@@ -12,8 +12,8 @@ use crate::database;
 pub enum Destination {
     /// Each request is HTTP.
     Api(SocketAddr),
-    /// Each request is an INSERT into the outbox of the database at this URL.
-    Outbox(String),
+    /// Each request is a row for an INSERT into the outbox, followed by a comma.
+    Outbox { database_url: String, rows_per_commit: usize },
 }
 
 pub enum Session {
@@ -25,7 +25,15 @@ impl Destination {
     pub fn connections(&self) -> usize {
         match self {
             Self::Api(_) => 64,
-            Self::Outbox(_) => 16,
+            Self::Outbox { .. } => 16,
+        }
+    }
+
+    /// How many requests are joined and sent as one.
+    pub fn batch_size(&self) -> usize {
+        match self {
+            Self::Api(_) => 1,
+            Self::Outbox { rows_per_commit, .. } => *rows_per_commit,
         }
     }
 
@@ -36,7 +44,9 @@ impl Destination {
                 stream.set_nodelay(true)?;
                 Ok(Session::Api(Connection::new(stream)))
             }
-            Self::Outbox(url) => Ok(Session::Outbox(database::connect(url).await?)),
+            Self::Outbox { database_url, .. } => {
+                Ok(Session::Outbox(database::connect(database_url).await?))
+            }
         }
     }
 }
@@ -48,7 +58,12 @@ impl Session {
                 connection.write(request).await?;
                 connection.read_202().await
             }
-            Self::Outbox(sql) => Ok(sql.batch_execute(str::from_utf8(request)?).await?),
+            Self::Outbox(sql) => {
+                let rows = str::from_utf8(request)?.trim_end_matches(',');
+                let insert =
+                    format!("INSERT INTO webhook_outbox (org, event_type, data) VALUES {rows}");
+                Ok(sql.batch_execute(&insert).await?)
+            }
         }
     }
 }

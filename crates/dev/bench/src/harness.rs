@@ -38,9 +38,10 @@ impl Harness {
         Self { deployment, receiver, load }
     }
 
-    /// Makes the requests statements for the deployment's database.
-    pub fn through_outbox(mut self) -> Self {
-        self.load.destination = Destination::Outbox(self.deployment.database.url.clone());
+    /// Makes the requests rows for the outbox in the deployment's database.
+    pub fn through_outbox(mut self, rows_per_commit: usize) -> Self {
+        let database_url = self.deployment.database.url.clone();
+        self.load.destination = Destination::Outbox { database_url, rows_per_commit };
         self
     }
 

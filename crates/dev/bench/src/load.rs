@@ -82,10 +82,15 @@ impl Load {
     async fn publish_on(self, mut connection: Session, pacer: Rc<Pacer>) -> Result<()> {
         let mut request = Vec::new();
         while let Some(due) = pacer.next_event(&self.tracker).await {
-            let event = self.tracker.borrow_mut().register(due, self.fan_out);
-            self.write_request(event, &mut request);
+            request.clear();
+            let mut events = 0..0;
+            for count in 0..self.destination.batch_size() {
+                let event = self.tracker.borrow_mut().register(due, self.fan_out);
+                self.append_request(event, &mut request);
+                events = event - count..event + 1;
+            }
             if let Err(refusal) = connection.send(&request).await {
-                self.tracker.borrow_mut().record_refusal(event, &refusal);
+                events.for_each(|event| self.tracker.borrow_mut().record_refusal(event, &refusal));
                 sleep(PAUSE).await;
                 connection = self.destination.connect().await?;
             }
@@ -93,10 +98,10 @@ impl Load {
         Ok(())
     }
 
-    fn write_request(&self, event: usize, request: &mut Vec<u8>) {
-        let requests = self.requests.borrow();
-        request.clone_from(&requests[event % requests.len()]);
-        payload::write_number(request, event);
+    fn append_request(&self, event: usize, request: &mut Vec<u8>) {
+        let (requests, start) = (self.requests.borrow(), request.len());
+        request.extend_from_slice(&requests[event % requests.len()]);
+        payload::write_number(&mut request[start..], event);
     }
 }
 

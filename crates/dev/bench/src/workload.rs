@@ -35,6 +35,8 @@ pub enum Workload {
     SlowReceiver,
     /// Full rate through an outbox: 16 sessions commit a row at a time, for 100 orgs
     Relay,
+    /// The same with 20 rows in each commit, so that the inserts take less of the machine
+    RelayBulk,
     /// Latency through an outbox, from the INSERT to the receiver, at 30 rows a second
     RelayLatency,
     /// Latency at 200 events a second
@@ -77,7 +79,7 @@ pub enum Workload {
     NoisyManyWebhooks,
     /// Full rate to one webhook while a snapshot is held for five minutes
     SnapshotFullRate,
-    /// The same through an outbox, whose deleted rows the snapshot keeps too
+    /// The same for `relay-bulk`, whose deleted rows the snapshot keeps too
     SnapshotRelay,
     /// Latency at 1,000 events a second while a snapshot is held for five minutes
     SnapshotLatency,

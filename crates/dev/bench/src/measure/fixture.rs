@@ -94,13 +94,13 @@ pub async fn many_orgs(env: &Environment<'_>) -> Result<Harness> {
     Ok(fixture.into_harness(&orgs, KIB))
 }
 
-pub async fn relay(env: &Environment<'_>) -> Result<Harness> {
+pub async fn relay(env: &Environment<'_>, rows_per_commit: usize) -> Result<Harness> {
     let mut fixture = Fixture::new(env).await?;
     cablegram::start_relay(env, &mut fixture.deployment).await?;
     let orgs = fixture.operator.create_orgs(100, &[fixture.measured_webhook()]).await?;
     let data = payload::order(KIB);
-    let inserts = orgs.iter().map(|org| org.outbox_insert(&data)).collect();
-    Ok(Harness::new(fixture.deployment, fixture.receiver, inserts, 1).through_outbox())
+    let rows = orgs.iter().map(|org| org.outbox_row(&data)).collect();
+    Ok(Harness::new(fixture.deployment, fixture.receiver, rows, 1).through_outbox(rows_per_commit))
 }
 
 pub async fn https(env: &Environment<'_>) -> Result<Harness> {

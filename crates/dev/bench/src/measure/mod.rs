@@ -40,8 +40,9 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
                 .await
         }
         Workload::SlowReceiver => isolation::slow_receiver(env).await,
-        Workload::Relay => throughput(fixture::relay(env).await?).await,
-        Workload::RelayLatency => speed::latency(env, fixture::relay(env).await?, 30).await,
+        Workload::Relay => throughput(fixture::relay(env, 1).await?).await,
+        Workload::RelayBulk => throughput(fixture::relay(env, 20).await?).await,
+        Workload::RelayLatency => speed::latency(env, fixture::relay(env, 1).await?, 30).await,
         Workload::LatencyLight => speed::latency(env, plain(1).await?, 200).await,
         Workload::LatencyHeavy => speed::latency(env, plain(1).await?, 2000).await,
         Workload::Alone => isolation::beside_hanging_webhooks(env, 0).await,
@@ -62,7 +63,7 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
         Workload::NoisyLargePublishes => noisy::measure(env, Noise::LargePublishes).await,
         Workload::NoisyManyWebhooks => noisy::measure(env, Noise::ManyWebhooks).await,
         Workload::SnapshotFullRate => snapshot::full_rate(env, plain(1).await?).await,
-        Workload::SnapshotRelay => snapshot::full_rate(env, fixture::relay(env).await?).await,
+        Workload::SnapshotRelay => snapshot::full_rate(env, fixture::relay(env, 20).await?).await,
         Workload::SnapshotLatency => snapshot::latency(env, plain(1).await?).await,
     }
 }

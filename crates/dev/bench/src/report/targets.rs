@@ -49,6 +49,7 @@ impl Checker<'_> {
         }
         self.check_min(SlowReceiver, figure::RATE, 1000.0);
         self.check_min(Relay, figure::RATE, 3000.0);
+        self.check_min(RelayBulk, figure::RATE, 3000.0);
     }
 
     fn latency(&mut self) {

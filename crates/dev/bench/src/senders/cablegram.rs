@@ -188,10 +188,9 @@ impl Org {
         self.publish_request_of_type(EVENT_TYPE, data)
     }
 
-    /// The load generator's statement for this org. `data` must hold no apostrophe.
-    pub fn outbox_insert(&self, data: &str) -> Vec<u8> {
-        let values = format!("('{}', '{EVENT_TYPE}', '{data}')", self.id);
-        format!("INSERT INTO webhook_outbox (org, event_type, data) VALUES {values}").into_bytes()
+    /// The load generator's row for this org. `data` must hold no apostrophe.
+    pub fn outbox_row(&self, data: &str) -> Vec<u8> {
+        format!("('{}', '{EVENT_TYPE}', '{data}'),", self.id).into_bytes()
     }
 
     pub fn publish_request_of_type(&self, event_type: &str, data: &str) -> Vec<u8> {
