@@ -72,5 +72,7 @@ mod tests {
         assert_eq!(advance(Some(40), &["c"], Some(15)), 14);
         assert_eq!(advance(None, &[], None), 40);
         assert_eq!(advance(None, &[], Some(3)), 2);
+        cursor.reset();
+        assert_eq!(advance(None, &[], None), i64::MIN);
     }
 }

@@ -305,7 +305,9 @@ async fn every_route_accepts_a_least_privilege_key() {
         let accepts = async |owner: &Tenant, client: Client| {
             let response = owner.call(&client, route, body).await;
             assert_eq!(response.status / 100, 2, "{route}: {}", response.text());
-            assert_eq!(response.header("cablegram-warning"), None, "{route}");
+            // An org's first key is as weak as the one that makes it.
+            let warning = response.header("cablegram-warning");
+            assert_eq!(warning.is_some(), route == "POST /v1/org", "{route}: {warning:?}");
         };
         if !access.is_operator_only() {
             let owner = Tenant::new(&app).await;

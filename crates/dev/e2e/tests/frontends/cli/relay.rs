@@ -153,11 +153,20 @@ async fn it_says_what_would_keep_rows_from_being_sent() {
     let app = App::builder().dispatchers(0).start().await;
     let (org, mut outbox) = (app.org().await, Outbox::new(&app).await);
     outbox.env.set("OPERATOR_KEY", &org.key);
+    // A built-in role stands in for the user's, as a new one would outlive this database.
+    let restrict = "GRANT SELECT, UPDATE, DELETE ON webhook_outbox TO pg_monitor;
+                    ALTER TABLE webhook_outbox ENABLE ROW LEVEL SECURITY;
+                    CREATE POLICY everything ON webhook_outbox USING (true)";
+    outbox.sql.batch_execute(restrict).await.unwrap();
+    let mut source = reqwest::Url::parse(&outbox.env.database_url).unwrap();
+    source.query_pairs_mut().append_pair("options", "-crole=pg_monitor");
+    outbox.env.set("RELAY_SOURCE", source);
     outbox.insert(&org.id, [1]).await;
     outbox.sql.batch_execute("BEGIN; SELECT FROM webhook_outbox FOR UPDATE").await.unwrap();
 
     let relay = outbox.relay().await;
     relay.wait_for_log("the key is an org's").await;
+    relay.wait_for_log("row-level security applies").await;
     relay.wait_for_log("1 rows were sent, but are locked").await;
     outbox.sql.batch_execute("COMMIT").await.unwrap();
     outbox.drained().await;
