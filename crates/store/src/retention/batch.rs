@@ -10,7 +10,6 @@ use crate::sql::sql;
 /// The advisory lock held by whoever is deleting. Two deletions of the same rows could deadlock.
 const DELETION_LOCK: i64 = 0x6361_626c_6501;
 pub(super) const BATCH_SIZE: i64 = 500;
-pub(super) const ORGS_PER_SEARCH: i64 = 1000;
 /// A batch of events ends early with the one that takes it past this many deliveries.
 const MAX_BATCH_DELIVERIES: i64 = 2000;
 

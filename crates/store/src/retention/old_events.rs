@@ -2,10 +2,9 @@
 
 use cablegram_core::id::{EventId, OrgId};
 use chrono::{DateTime, Utc};
-use uuid::Uuid;
 
-use super::batch::{ORGS_PER_SEARCH, lock_events};
-use super::turns::Turn;
+use super::batch::lock_events;
+use super::turns::{Reason, Turn, give_turns};
 use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::sql::sql;
@@ -17,22 +16,9 @@ pub async fn find_old_events(
     after: Option<OrgId>,
     cutoff: DateTime<Utc>,
 ) -> Result<Option<OrgId>> {
-    let statement = sql!(
-        "WITH page AS (
-             SELECT id, erased_at FROM orgs WHERE id > :after_id ORDER BY id LIMIT :limit
-         ), queued AS (
-             INSERT INTO deletion_turns (org_id, reason)
-             SELECT id, 'retention' FROM page
-             WHERE erased_at IS NULL
-               AND (SELECT id FROM events WHERE org_id = page.id ORDER BY id LIMIT 1) < :cutoff_id
-             ON CONFLICT DO NOTHING
-         )
-         SELECT id FROM page ORDER BY id OFFSET :limit - 1",
-        after_id = after.map_or(Uuid::nil(), OrgId::uuid),
-        limit = ORGS_PER_SEARCH,
-        cutoff_id = EventId::first_at(cutoff),
-    );
-    Ok(db.values("id", statement).await?.pop())
+    let has_old_event =
+        "(SELECT id FROM events WHERE org_id = page.id ORDER BY id LIMIT 1) < :cutoff_id";
+    give_turns(db, Reason::Retention, has_old_event, after, cutoff).await
 }
 
 /// Examines the org's next batch of old events, and deletes each that has no open delivery and no

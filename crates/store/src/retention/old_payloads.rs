@@ -9,8 +9,8 @@ use cablegram_core::id::{EventId, OrgId};
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use super::batch::{BATCH_SIZE, EventBatch, ORGS_PER_SEARCH};
-use super::turns::Turn;
+use super::batch::{BATCH_SIZE, EventBatch};
+use super::turns::{Reason, Turn, give_turns};
 use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::history::erasing;
@@ -23,27 +23,14 @@ pub async fn find_old_payloads(
     after: Option<OrgId>,
     cutoff: DateTime<Utc>,
 ) -> Result<Option<OrgId>> {
-    let statement = sql!(
-        "WITH page AS (
-             SELECT id, erased_at FROM orgs WHERE id > :after_id ORDER BY id LIMIT :limit
-         ), queued AS (
-             INSERT INTO deletion_turns (org_id, reason)
-             SELECT id, 'payloads' FROM page
-             WHERE erased_at IS NULL AND (
-                 (SELECT id FROM events
-                  WHERE org_id = page.id
-                    AND id > coalesce((SELECT event_id FROM payload_cursors WHERE org_id = page.id), :nil)
-                  ORDER BY id LIMIT 1) < :cutoff_id
-                 OR (SELECT min(check_at) FROM payloads_in_use WHERE org_id = page.id) <= now())
-             ON CONFLICT DO NOTHING
-         )
-         SELECT id FROM page ORDER BY id OFFSET :limit - 1",
-        after_id = after.map_or(Uuid::nil(), OrgId::uuid),
-        nil = Uuid::nil(),
-        limit = ORGS_PER_SEARCH,
-        cutoff_id = EventId::first_at(cutoff),
-    );
-    Ok(db.values("id", statement).await?.pop())
+    let has_event_to_examine = "
+        (SELECT id FROM events
+         WHERE org_id = page.id
+           AND id > coalesce((SELECT event_id FROM payload_cursors WHERE org_id = page.id),
+                             '00000000-0000-0000-0000-000000000000')
+         ORDER BY id LIMIT 1) < :cutoff_id
+        OR (SELECT min(check_at) FROM payloads_in_use WHERE org_id = page.id) <= now()";
+    give_turns(db, Reason::Payloads, has_event_to_examine, after, cutoff).await
 }
 
 /// Examines a batch of the org's events. Those in use get another look after `recheck_in`. True if

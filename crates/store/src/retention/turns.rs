@@ -2,10 +2,14 @@
 //! replicas share.
 
 use cablegram_core::id::{EventId, OrgId};
+use chrono::{DateTime, Utc};
+use uuid::Uuid;
 
 use crate::db::{Db, Transaction};
 use crate::error::Result;
-use crate::sql::sql;
+use crate::sql::{dynamic_sql, sql};
+
+const ORGS_PER_SEARCH: i64 = 1000;
 
 #[derive(Clone, Copy)]
 pub enum Reason {
@@ -30,6 +34,34 @@ pub struct Turn {
     reason: Reason,
     /// The last event that an earlier turn examined.
     pub(super) after: Option<EventId>,
+}
+
+/// Looks at the next orgs past `after`, and gives a turn to each that `needs_turn`, which is SQL on
+/// the org `page.id` and `:cutoff_id`. Returns where to go on, or `None` after the last org.
+pub(super) async fn give_turns(
+    db: &impl Db,
+    reason: Reason,
+    needs_turn: &str,
+    after: Option<OrgId>,
+    cutoff: DateTime<Utc>,
+) -> Result<Option<OrgId>> {
+    let statement = dynamic_sql!(
+        &format!(
+            "WITH page AS (
+                 SELECT id, erased_at FROM orgs WHERE id > :after_id ORDER BY id LIMIT :limit
+             ), queued AS (
+                 INSERT INTO deletion_turns (org_id, reason)
+                 SELECT id, :reason FROM page WHERE erased_at IS NULL AND ({needs_turn})
+                 ON CONFLICT DO NOTHING
+             )
+             SELECT id FROM page ORDER BY id OFFSET :limit - 1"
+        ),
+        reason = reason.as_str(),
+        after_id = after.map_or(Uuid::nil(), OrgId::uuid),
+        limit = ORGS_PER_SEARCH,
+        cutoff_id = EventId::first_at(cutoff),
+    )?;
+    Ok(db.values("id", statement).await?.pop())
 }
 
 pub async fn any_waiting(db: &impl Db, reason: Reason) -> Result<bool> {
