@@ -1,6 +1,7 @@
 //! Whether a long history slows delivering, or reading the first page of a list.
 
 use anyhow::{Result, ensure};
+use serde_json::Value;
 use tokio::time::Instant;
 
 use super::fixture::{self, Fixture};
@@ -46,7 +47,9 @@ pub async fn measure(env: &Environment<'_>) -> Result<Vec<Figure>> {
     let mut pages = Vec::new();
     for list in LISTS {
         let path = list.replace("{id}", &org.webhook_ids[0]);
-        pages.push(Figure::new(figure::first_page(list), first_page_ms(&org.client, &path).await?));
+        let has_items = |page: &Value| page["data"][0].is_object() || page["items"][0].is_object();
+        let time = first_page_ms(&org.client, &path, has_items).await?;
+        pages.push(Figure::new(figure::first_page(list), time));
     }
 
     let full = fixture.into_harness(&[org], KIB);
@@ -77,13 +80,18 @@ async fn rate(env: &Environment<'_>, harness: &Harness) -> Result<f64> {
     Ok(harness.run(pace, env.options.run_duration()).await?.rate())
 }
 
-async fn first_page_ms(client: &Client, path: &str) -> Result<f64> {
+/// The median of several reads, each of which must give a page that `is_right`.
+pub(super) async fn first_page_ms(
+    client: &Client,
+    path: &str,
+    is_right: impl Fn(&Value) -> bool,
+) -> Result<f64> {
     let mut times = Vec::new();
     for _ in 0..READS_OF_EACH_LIST {
         let start = Instant::now();
         let page = client.get(path).await?;
         times.push(start.elapsed().as_secs_f64() * 1000.0);
-        ensure!(page["data"][0].is_object() || page["items"][0].is_object(), "{path} is empty");
+        ensure!(is_right(&page), "{path} did not give the expected items: {page}");
     }
     Ok(median(&times))
 }
