@@ -7,6 +7,8 @@ use anyhow::Context;
 use cablegram_core::cipher::Cipher;
 use cablegram_core::guard::Guard;
 use cablegram_platform::broker::JobSender;
+use cablegram_platform::fairness::FairSemaphore;
+use cablegram_platform::logo::Logo;
 use cablegram_platform::resolver::Resolver;
 use cablegram_platform::service::Service;
 use cablegram_platform::settings::Settings;
@@ -23,12 +25,17 @@ use crate::publisher::Publisher;
 use crate::versions::VersionWatcher;
 use crate::waiting::{AttemptWatcher, PullWatcher};
 
+/// One org gets up to three.
+const CONCURRENT_PREVIEWS: usize = 4;
+
 pub struct App {
     pub settings: Arc<Settings>,
     pub(crate) shutdown: CancellationToken,
     pub db: Database,
     pub cpu: Cpu,
     pub(crate) pacer: Pacer,
+    /// Turns at counting what a recovery would send.
+    pub(crate) previews: FairSemaphore,
     pub body_memory: MemoryBudget,
     pub(crate) schema_memory: MemoryBudget,
     pub response_memory: MemoryBudget,
@@ -42,6 +49,7 @@ pub struct App {
     pub(crate) versions: Arc<VersionWatcher>,
     pub key_cache: KeyCache,
     pub(crate) catalog: CatalogCache,
+    pub portal_logo: Option<Logo>,
     pub rate_limiter: Option<RateLimiter>,
 }
 
@@ -76,6 +84,8 @@ impl App {
             settings: settings.clone(),
             shutdown: service.shutdown.clone(),
             publisher,
+            previews: FairSemaphore::new(CONCURRENT_PREVIEWS),
+            portal_logo: settings.portal.logo.as_ref().map(Logo::load).transpose()?,
             body_memory: MemoryBudget::for_bodies(),
             schema_memory: MemoryBudget::for_schemas(),
             response_memory: MemoryBudget::for_responses(),

@@ -23,7 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
     deliveries, doctor, event_types, events, formats, import, keys, listen, migrate, orgs, portal,
-    send, webhooks,
+    recoveries, send, webhooks,
 };
 use crate::connection::Connection;
 use crate::output::Output;
@@ -60,8 +60,11 @@ enum Command {
     Deliveries(deliveries::List),
     /// Attempt a delivery once more, now
     Retry(deliveries::Retry),
-    /// Resend everything that a webhook has missed since a given time
-    Recover(deliveries::Recover),
+    /// Resend everything that a webhook has missed
+    Recover(recoveries::Start),
+    /// Follow or stop a webhook's recoveries
+    #[command(subcommand)]
+    Recoveries(recoveries::Command),
     /// Print a link that opens an org's portal
     Portal(portal::Args),
     /// Manage the catalog of event types
@@ -83,7 +86,7 @@ enum Command {
     Orgs(orgs::Command),
     /// Bring the database's schema up to date
     Migrate(migrate::Args),
-    /// Check settings, database, broker and DNS, and say what to fix
+    /// Check settings, database, broker, DNS and mail, and say what to fix
     Doctor(doctor::Args),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
@@ -113,8 +116,9 @@ async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
             deliveries::list(args, &connection.org_client()?, output).await
         }
         Command::Retry(args) => deliveries::retry(args, &connection.org_client()?, output).await,
-        Command::Recover(args) => {
-            deliveries::recover(args, &connection.org_client()?, output).await
+        Command::Recover(args) => recoveries::start(args, &connection.org_client()?, output).await,
+        Command::Recoveries(command) => {
+            recoveries::run(command, &connection.org_client()?, output).await
         }
         Command::Portal(args) => portal::run(args, &connection.org_client()?, output).await,
         Command::EventTypes(command) => {

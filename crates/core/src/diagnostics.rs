@@ -3,7 +3,10 @@
 
 use std::{net::IpAddr, time::Duration};
 
+use http::{HeaderMap, HeaderValue, header::AUTHORIZATION};
+
 use crate::attempt::Attempt;
+use crate::headers::MASK;
 
 /// An attempt with its diagnostics, ready to be recorded.
 #[derive(Clone, Debug)]
@@ -31,6 +34,27 @@ pub struct Diagnostics {
     /// Explains a response that may not be the receiver's own.
     pub note: Option<String>,
     pub blame: Blame,
+    pub request: Option<Box<MaskedRequest>>,
+}
+
+/// A request's URL and headers, without the values that are secrets.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MaskedRequest {
+    pub url: String,
+    /// By lower-case name.
+    pub headers: Vec<(String, String)>,
+}
+
+impl MaskedRequest {
+    pub fn new(url: &str, headers: &HeaderMap) -> Self {
+        let shown = |name, value: &HeaderValue| {
+            let is_secret = value.is_sensitive() || name == AUTHORIZATION;
+            value.to_str().ok().filter(|_| !is_secret).unwrap_or(MASK).to_owned()
+        };
+        let headers = headers.iter().map(|(name, value)| (name.to_string(), shown(name, value)));
+        Self { url: url.to_owned(), headers: headers.collect() }
+    }
 }
 
 /// A step that an attempt did not take is `None`: connecting, for one, on a reused connection.

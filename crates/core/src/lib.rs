@@ -22,6 +22,7 @@ pub mod diagnostics;
 pub mod endpoint;
 pub mod envelope;
 pub mod event;
+pub mod failure;
 pub mod fan_out;
 pub mod filter;
 pub mod format;

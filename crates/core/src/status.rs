@@ -80,6 +80,12 @@ string_enums! {
     #[doc(alias = "circuit breaker")]
     LaneState { Healthy, Throttled, Paused }
 
+    /// How a webhook is doing, by its recent results.
+    Health { Healthy, Degraded, Failing, Disabled, Unused }
+
+    /// A recovery is `Completed` once each of its deliveries has had an attempt.
+    RecoveryStatus { Running, Completed, Stopped }
+
     /// What Cablegram itself tells an org about one of its webhooks.
     NoticeKind { Failing, Disabled, Recovered }
 }

@@ -4,10 +4,11 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
 use cablegram_core::cipher::Cipher;
-use cablegram_platform::settings::Settings;
+use cablegram_platform::{mail::Mailer, settings::Settings};
 use cablegram_scheduler::Config;
 use cablegram_store::Store;
 use secrecy::ExposeSecret;
+use tokio_util::task::TaskTracker;
 
 use crate::{payloads::Payloads, send::Sender};
 
@@ -17,6 +18,9 @@ pub struct Context {
     pub cipher: Cipher,
     pub sender: Sender,
     pub payloads: Payloads,
+    pub mailer: Option<Mailer>,
+    /// Housekeeping that a shutdown gives a little time to finish.
+    pub tasks_to_finish: TaskTracker,
 }
 
 impl Context {
@@ -31,6 +35,8 @@ impl Context {
             cipher: settings.cipher()?,
             sender: Sender::new(&settings)?,
             payloads: Payloads::default(),
+            mailer: Mailer::new(&settings)?,
+            tasks_to_finish: TaskTracker::new(),
             settings,
         })
     }

@@ -25,7 +25,7 @@ mod recorder;
 mod send;
 mod sweep;
 
-use std::{process::ExitCode, sync::Arc};
+use std::{process::ExitCode, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use cablegram_platform::{
@@ -35,6 +35,8 @@ use cablegram_platform::{
 use cablegram_scheduler::Scheduler;
 
 use crate::{context::Context, executor::Executor};
+
+const TIME_TO_FINISH: Duration = Duration::from_secs(5);
 
 /// Runs `cablegram-dispatcher` until it is told to stop.
 pub fn main() -> ExitCode {
@@ -64,8 +66,12 @@ async fn run(Service { settings, shutdown, readiness }: Service) -> Result<()> {
         );
     }
     let scheduler = Scheduler::new(config);
-    let executor = Executor::start(context, events);
+    let executor = Executor::start(Arc::clone(&context), events);
     driver::run(scheduler, &executor, jobs, inbox, shutdown).await;
     executor.finish().await;
+    context.tasks_to_finish.close();
+    if tokio::time::timeout(TIME_TO_FINISH, context.tasks_to_finish.wait()).await.is_err() {
+        tracing::warn!("stopping while the mail server is slow; a message may be sent twice");
+    }
     Ok(())
 }

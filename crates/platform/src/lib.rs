@@ -1,5 +1,5 @@
 //! What the API and the dispatcher both run on: settings, start-up and shutdown, logs, metrics,
-//! traces, the RabbitMQ client, the DNS resolver, and the means to share a resource by org.
+//! traces, the RabbitMQ and SMTP clients, the DNS resolver, and the means to share a resource by org.
 //!
 //! Internal to Cablegram: its API may change in any release.
 
@@ -10,6 +10,8 @@ mod crypto;
 pub mod fairness;
 pub mod files;
 pub mod gateway;
+pub mod logo;
+pub mod mail;
 pub mod metrics;
 pub mod probe;
 pub mod resolver;

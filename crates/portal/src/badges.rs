@@ -1,10 +1,8 @@
 //! The coloured status badges of webhooks, deliveries and attempts.
 
-use cablegram_core::status::{AttemptStatus, DeliveryStatus, ErrorKind, LaneState};
+use cablegram_core::status::{AttemptStatus, DeliveryStatus, DisabledReason, ErrorKind, Health};
+use cablegram_store::health::Condition;
 use cablegram_store::history::attempts::Attempt;
-use cablegram_store::webhooks::Webhook;
-
-use crate::format::WebhookDisplay;
 
 /// A colour, named like its class in the style sheet.
 #[derive(Clone, Copy, PartialEq, strum::Display)]
@@ -22,41 +20,48 @@ pub struct Badge {
     pub label: String,
 }
 
-fn badge(tone: Tone, label: impl Into<String>) -> Badge {
-    Badge { tone, label: label.into() }
+impl Badge {
+    pub fn new(tone: Tone, label: impl Into<String>) -> Self {
+        Self { tone, label: label.into() }
+    }
 }
 
 pub trait HasBadge {
     fn badge(&self) -> Badge;
 }
 
-impl HasBadge for Webhook {
+impl HasBadge for Health {
     fn badge(&self) -> Badge {
-        let (config, health) = (&self.config, &self.health);
-        match health.state {
-            _ if config.archived_at.is_some() => badge(Tone::Idle, "Archived"),
-            _ if self.was_disabled_for_failing() => badge(Tone::Bad, "Disabled"),
-            _ if config.disabled_reason.is_some() => badge(Tone::Idle, "Disabled"),
-            LaneState::Paused => badge(Tone::Bad, "Paused"),
-            LaneState::Throttled => badge(Tone::Warn, "Throttled"),
-            LaneState::Healthy if health.consecutive_failures > 0 => badge(Tone::Bad, "Failing"),
-            LaneState::Healthy if health.attempt_count == 0 => badge(Tone::Info, "Ready"),
-            LaneState::Healthy => badge(Tone::Good, "Healthy"),
+        match self {
+            Self::Healthy => Badge::new(Tone::Good, "Healthy"),
+            Self::Degraded => Badge::new(Tone::Warn, "Degraded"),
+            Self::Failing => Badge::new(Tone::Bad, "Failing"),
+            Self::Disabled => Badge::new(Tone::Bad, "Disabled"),
+            Self::Unused => Badge::new(Tone::Info, "Unused"),
         }
+    }
+}
+
+impl HasBadge for Condition {
+    fn badge(&self) -> Badge {
+        let badge = self.health.badge();
+        let is_intended = self.health == Health::Disabled
+            && matches!(self.disabled_reason, None | Some(DisabledReason::Manual));
+        if is_intended { Badge { tone: Tone::Idle, ..badge } } else { badge }
     }
 }
 
 impl HasBadge for DeliveryStatus {
     fn badge(&self) -> Badge {
         match self {
-            Self::Queued => badge(Tone::Info, "Queued"),
-            Self::Sending => badge(Tone::Info, "Sending"),
-            Self::Retrying => badge(Tone::Warn, "Retrying"),
-            Self::Succeeded => badge(Tone::Good, "Succeeded"),
-            Self::Failed => badge(Tone::Bad, "Failed"),
-            Self::Exhausted => badge(Tone::Bad, "Out of retries"),
-            Self::Blocked => badge(Tone::Bad, "Blocked"),
-            Self::Cancelled => badge(Tone::Idle, "Cancelled"),
+            Self::Queued => Badge::new(Tone::Info, "Queued"),
+            Self::Sending => Badge::new(Tone::Info, "Sending"),
+            Self::Retrying => Badge::new(Tone::Warn, "Retrying"),
+            Self::Succeeded => Badge::new(Tone::Good, "Succeeded"),
+            Self::Failed => Badge::new(Tone::Bad, "Failed"),
+            Self::Exhausted => Badge::new(Tone::Bad, "Out of retries"),
+            Self::Blocked => Badge::new(Tone::Bad, "Blocked"),
+            Self::Cancelled => Badge::new(Tone::Idle, "Cancelled"),
         }
     }
 }
@@ -65,14 +70,14 @@ impl HasBadge for Attempt {
     fn badge(&self) -> Badge {
         let tone = if self.succeeded { Tone::Good } else { Tone::Bad };
         match (self.response_status, self.error_kind) {
-            _ if self.status == AttemptStatus::Skipped => badge(Tone::Idle, "Skipped"),
-            (Some(status), _) => badge(tone, format!("HTTP {status}")),
-            (None, Some(ErrorKind::Dns)) => badge(tone, "Unknown host"),
-            (None, Some(ErrorKind::Connect)) => badge(tone, "No connection"),
-            (None, Some(ErrorKind::Tls)) => badge(tone, "TLS error"),
-            (None, Some(ErrorKind::Timeout)) => badge(tone, "Timed out"),
-            (None, Some(ErrorKind::Blocked)) => badge(tone, "Blocked"),
-            (None, Some(ErrorKind::Protocol) | None) => badge(tone, "No response"),
+            _ if self.status == AttemptStatus::Skipped => Badge::new(Tone::Idle, "Skipped"),
+            (Some(status), _) => Badge::new(tone, format!("HTTP {status}")),
+            (None, Some(ErrorKind::Dns)) => Badge::new(tone, "Unknown host"),
+            (None, Some(ErrorKind::Connect)) => Badge::new(tone, "No connection"),
+            (None, Some(ErrorKind::Tls)) => Badge::new(tone, "TLS error"),
+            (None, Some(ErrorKind::Timeout)) => Badge::new(tone, "Timed out"),
+            (None, Some(ErrorKind::Blocked)) => Badge::new(tone, "Blocked"),
+            (None, Some(ErrorKind::Protocol) | None) => Badge::new(tone, "No response"),
         }
     }
 }

@@ -3,15 +3,20 @@
 use cablegram_store::history::attempts::{Attempt, Timings};
 
 /// Labels with their values. What the attempt lacks is left out.
-pub fn facts(attempt: &Attempt) -> Vec<(&str, String)> {
-    let own = [
+pub fn connection(attempt: &Attempt) -> Vec<(&str, String)> {
+    let facts = [
         ("Address", attempt.remote_address.map(|address| address.to_string())),
         ("Protocol", attempt.http_version.map(|version| version.to_string())),
         ("Timings", timings(attempt.timings)),
     ];
-    let own = own.into_iter().filter_map(|(label, value)| Some((label, value?)));
-    let headers = attempt.response_headers.iter();
-    own.chain(headers.map(|(name, value)| (name.as_str(), value.clone()))).collect()
+    facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect()
+}
+
+/// [`connection`], and then the response's headers.
+pub fn facts(attempt: &Attempt) -> Vec<(&str, String)> {
+    let headers =
+        attempt.response_headers.iter().map(|(name, value)| (name.as_str(), value.clone()));
+    connection(attempt).into_iter().chain(headers).collect()
 }
 
 fn timings(Timings { dns_ms, connect_ms, tls_ms, wait_ms }: Timings) -> Option<String> {

@@ -1,8 +1,9 @@
 //! The page that any error under the portal's path is shown on.
 
-use actix_web::{HttpRequest, HttpResponse};
+use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use askama::Template;
 use cablegram_application::error::{AppError, ErrorCode};
+use cablegram_store::portal_links::Presentation;
 use cablegram_web::{HttpResult, app_of, status_of};
 
 use crate::layout::{Layout, render};
@@ -16,6 +17,8 @@ struct ErrorPage<'a> {
     text: &'a str,
     /// The portal of the org in the path, if going back there could help.
     back_url: Option<String>,
+    /// Where to get a new link.
+    return_url: Option<String>,
 }
 
 pub fn error_page(request: &HttpRequest, error: &AppError) -> HttpResult<HttpResponse> {
@@ -44,8 +47,14 @@ pub fn error_page(request: &HttpRequest, error: &AppError) -> HttpResult<HttpRes
         ErrorCode::InvalidApiKey | ErrorCode::IpNotAllowed | ErrorCode::SubscriptionExpired
     );
     let org = request.match_info().query("org_id").parse().ok().filter(|_| !is_locked_out);
+    let app = app_of(request)?;
+    let Presentation { theme, return_url } =
+        request.extensions().get().cloned().unwrap_or_default();
+    let return_url =
+        return_url.or_else(|| app.settings.portal.return_url.clone().map(String::from));
     let page = ErrorPage {
-        layout: Layout::without_org(app_of(request)?, &site),
+        layout: Layout { theme, ..Layout::without_org(app, &site) },
+        return_url: return_url.filter(|_| error.code() == ErrorCode::InvalidApiKey),
         title,
         text,
         back_url: org.map(|org| site.home(org)),

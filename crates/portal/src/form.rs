@@ -3,7 +3,7 @@
 use actix_web::{FromRequest, HttpRequest, dev};
 use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::fairness::Owner;
-use cablegram_web::{BodyLimit, HttpError, HttpResult, read_body};
+use cablegram_web::{BodyLimit, HttpError, HttpResult, QueryString, read_body};
 use futures_util::future::LocalBoxFuture;
 use url::form_urlencoded;
 
@@ -19,6 +19,18 @@ struct FieldError {
 }
 
 impl Form {
+    /// For a form that is sent with GET.
+    pub fn from_query(query: &QueryString, names: &[&str]) -> Self {
+        let given = names.iter().filter_map(|name| Some((*name, query.all(name).next()?)));
+        given.fold(Self::default(), |form, (name, value)| form.with(name, value))
+    }
+
+    /// The fields that have a value, as a query string.
+    pub fn to_query(&self) -> String {
+        let filled = self.values.iter().filter(|(_, value)| !value.is_empty());
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(filled).finish()
+    }
+
     #[must_use]
     pub fn with(mut self, name: &str, value: impl ToString) -> Self {
         self.values.push((name.to_owned(), value.to_string()));

@@ -1,6 +1,5 @@
 //! How webhooks and numbers are shown on the pages.
 
-use cablegram_core::status::DisabledReason;
 use cablegram_store::webhooks::Webhook;
 
 pub trait WebhookDisplay {
@@ -9,7 +8,6 @@ pub trait WebhookDisplay {
     /// Its description, unless that is blank.
     fn label(&self) -> Option<&str>;
     fn success_rate(&self) -> String;
-    fn was_disabled_for_failing(&self) -> bool;
 
     fn name(&self) -> &str {
         self.label().unwrap_or(self.destination())
@@ -26,11 +24,7 @@ impl WebhookDisplay for Webhook {
     }
 
     fn success_rate(&self) -> String {
-        percentage(self.health.succeeded_count, self.health.rated_count)
-    }
-
-    fn was_disabled_for_failing(&self) -> bool {
-        self.config.disabled_reason.is_some_and(|reason| reason != DisabledReason::Manual)
+        percentage(self.stats.succeeded_count, self.stats.rated_count)
     }
 }
 

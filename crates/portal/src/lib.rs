@@ -6,23 +6,30 @@
 //!
 //! Internal to Cablegram: its API may change in any release.
 
+mod accent;
 mod advice;
 mod assets;
 mod badges;
 mod chart;
 mod csrf;
+mod curl;
 mod diagnostics;
 mod error_page;
 mod flash;
 mod form;
 mod format;
 mod layout;
+mod notice_names;
+mod outcome;
 mod pages;
 mod pretty_json;
 mod routes;
+mod schema_fields;
 mod security_headers;
 mod session;
 mod site;
+mod streaming;
+mod time_field;
 mod verification;
 
 pub use self::error_page::error_page;

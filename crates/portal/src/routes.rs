@@ -4,7 +4,8 @@ use actix_web::middleware::from_fn;
 use actix_web::web::{self, ServiceConfig, get, post, resource};
 
 use crate::pages::{
-    catalog, event, events, login, operator, sending, webhook, webhook_editor, webhook_list,
+    attempt, catalog, event, events, login, notifications, operator, recovery, test, webhook,
+    webhook_editor, webhook_list,
 };
 use crate::security_headers::add_security_headers;
 use crate::{assets, site};
@@ -13,9 +14,10 @@ pub fn mount(config: &mut ServiceConfig) {
     let webhook = web::scope("/webhooks/{webhook_id}")
         .route("", get().to(webhook::show))
         .service(resource("/edit").get(webhook_editor::edit).post(webhook_editor::update))
-        .service(resource("/test").get(sending::test_form).post(sending::test))
-        .service(resource("/recover").get(sending::recover_form).post(sending::recover))
-        .route("/deliveries/{delivery_id}/retry", post().to(sending::retry))
+        .service(resource("/test").get(test::show).post(test::send))
+        .service(resource("/recover").get(recovery::preview).post(recovery::start))
+        .route("/recoveries/{recovery_id}/stop", post().to(recovery::stop))
+        .route("/deliveries/{delivery_id}/retry", post().to(event::retry))
         .route("/enable", post().to(webhook::enable))
         .route("/disable", post().to(webhook::disable))
         .route("/rotate", post().to(webhook::rotate_secret))
@@ -26,6 +28,8 @@ pub fn mount(config: &mut ServiceConfig) {
         .service(webhook)
         .route("/events", get().to(events::list))
         .route("/events/{event_id}", get().to(event::show))
+        .route("/events/{event_id}/attempts/{attempt_id}", get().to(attempt::show))
+        .service(resource("/notifications").get(notifications::show).post(notifications::save))
         .route("/catalog", get().to(catalog::show));
     let operator = web::scope(site::OPERATOR)
         .service(resource("").get(operator::overview).post(operator::sign_in))

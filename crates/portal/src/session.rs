@@ -2,14 +2,16 @@
 
 use actix_web::http::header::SET_COOKIE;
 use actix_web::web::Data;
-use actix_web::{FromRequest, HttpRequest, HttpResponse, HttpResponseBuilder, dev};
+use actix_web::{FromRequest, HttpMessage, HttpRequest, HttpResponse, HttpResponseBuilder, dev};
 use askama::Template;
 use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::use_cases::portal_links::{self, PortalAccess, PortalToken};
+use cablegram_application::use_cases::webhooks;
 use cablegram_core::scope::Scope;
-use cablegram_web::{HttpError, HttpResult, client_address, path_id};
+use cablegram_store::webhooks::Webhook;
+use cablegram_web::{HttpError, HttpResult, client_address, path_id, webhook_id};
 use chrono::TimeDelta;
 use futures_util::future::LocalBoxFuture;
 
@@ -25,12 +27,32 @@ pub fn token(request: &HttpRequest) -> AppResult<PortalToken> {
     PortalToken::parse(request.cookie(SESSION_COOKIE).ok_or(ErrorCode::InvalidApiKey)?.value())
 }
 
+/// Leaves the link's `Presentation` in the request, for an error page to use.
+pub async fn authenticate(
+    app: &App,
+    request: &HttpRequest,
+    token: &PortalToken,
+) -> AppResult<PortalAccess> {
+    let address = client_address(request, &app.settings.trusted_proxies);
+    let access = portal_links::authenticate(app, token, address).await;
+    let presentation = match &access {
+        Ok(access) => Some(access.presentation.clone()),
+        Err(error) if error.code() == ErrorCode::InvalidApiKey => {
+            portal_links::presentation(app, token).await?
+        }
+        Err(_) => None,
+    };
+    request.extensions_mut().insert(presentation.unwrap_or_default());
+    access
+}
+
 /// A request with a valid session cookie for the org in the path.
 pub struct Session {
     pub app: Data<App>,
     pub caller: Caller,
     /// Of new webhooks, if the link chose one.
     pub format: Option<String>,
+    pub contact_email: Option<String>,
     pub layout: Layout,
     pub request: HttpRequest,
     site: Site,
@@ -43,21 +65,30 @@ impl Session {
         let org_in_path = path_id(&request, "org_id", ErrorCode::NotFound)?;
         let site = Site::of(&request)?;
         let token = token(&request)?;
-        let address = client_address(&request, &app.settings.trusted_proxies);
-        let PortalAccess { caller, org, format, .. } =
-            portal_links::authenticate(&app, &token, address).await?;
+        let PortalAccess { caller, org, format, presentation, .. } =
+            authenticate(&app, &request, &token).await?;
         if org.id != org_in_path {
             return Err(ErrorCode::InvalidApiKey.into());
         }
         let layout = Layout {
             home: site.home(org.id),
+            theme: presentation.theme,
             org_name: Some(org.name),
             can_write: caller.scopes.contains(Scope::WebhooksWrite),
             csrf_token: csrf_token(&token),
             flash: Flash::read(&app, &request, &token),
             ..Layout::without_org(&app, &site)
         };
-        Ok(Self { app, caller, format, layout, request, site, token })
+        Ok(Self {
+            app,
+            caller,
+            format,
+            contact_email: org.contact_email,
+            layout,
+            request,
+            site,
+            token,
+        })
     }
 
     pub fn require_write(&self) -> AppResult<()> {
@@ -68,6 +99,12 @@ impl Session {
             ErrorCode::InsufficientScope,
             "This link is read-only: it lets you look, but change nothing.",
         ))
+    }
+
+    /// The webhook in the path, for a page that changes it or sends to it.
+    pub async fn writable_webhook(&self) -> AppResult<Webhook> {
+        self.require_write()?;
+        webhooks::get(&self.app, &self.caller, webhook_id(&self.request)?).await
     }
 
     pub fn render(&self, page: &impl Template) -> HttpResult<HttpResponse> {

@@ -1,8 +1,6 @@
-//! The compact forms in which an attempt's HTTP version and response headers are stored.
+//! The compact forms in which an attempt's HTTP version, request and response headers are stored.
 
-use std::collections::BTreeMap;
-
-use cablegram_core::diagnostics::HttpVersion;
+use cablegram_core::diagnostics::{HttpVersion, MaskedRequest};
 
 const VERSIONS: [(HttpVersion, i16); 3] =
     [(HttpVersion::Http10, 10), (HttpVersion::Http11, 11), (HttpVersion::Http2, 20)];
@@ -22,7 +20,19 @@ pub(crate) fn encode_headers(headers: &[(String, String)]) -> Option<String> {
     (!headers.is_empty()).then(|| lines.collect())
 }
 
-pub(crate) fn decode_headers(text: &str) -> BTreeMap<String, String> {
+pub(crate) fn decode_headers<Pairs: FromIterator<(String, String)>>(text: &str) -> Pairs {
     let pairs = text.lines().filter_map(|line| line.split_once(':'));
     pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect()
+}
+
+pub(crate) fn encode_request(request: &MaskedRequest) -> String {
+    format!("{}\n{}", request.url, encode_headers(&request.headers).unwrap_or_default())
+}
+
+pub(crate) fn decode_request(text: &str) -> MaskedRequest {
+    let (url, headers) = text.split_once('\n').unwrap_or((text, ""));
+    let mut request = MaskedRequest::default();
+    request.url = url.to_owned();
+    request.headers = decode_headers(headers);
+    request
 }

@@ -23,6 +23,7 @@ pub mod idempotent_calls;
 pub mod imports;
 pub mod keys;
 pub mod keyset;
+pub mod mail;
 pub mod metadata;
 pub mod operator_keys;
 pub mod orgs;

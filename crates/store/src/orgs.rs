@@ -13,7 +13,7 @@ use crate::metadata::{self, Metadata};
 use crate::sql::{column, dynamic_sql, sql};
 
 const COLUMNS: &str = "id, name, external_id, api_ip_allowlist, suspended, created_at,
-    imported_id, metadata, default_format, throttle_rate, updated_at";
+    imported_id, metadata, default_format, throttle_rate, updated_at, contact_email";
 
 #[derive(Clone, Debug)]
 pub struct Org {
@@ -28,6 +28,7 @@ pub struct Org {
     pub metadata: Metadata,
     pub default_format: Option<String>,
     pub throttle_rate: Option<i32>,
+    pub contact_email: Option<String>,
     /// `None` until something other than an import changes it.
     pub updated_at: Option<DateTime<Utc>>,
 }
@@ -43,6 +44,7 @@ pub struct OrgUpdate<'a> {
     pub metadata: Option<&'a Metadata>,
     pub default_format: Option<Option<&'a str>>,
     pub throttle_rate: Option<Option<i32>>,
+    pub contact_email: Option<Option<&'a str>>,
     /// Leaves `updated_at` as it is.
     pub is_initial: bool,
 }
@@ -62,6 +64,7 @@ fn read(row: &Row) -> Result<Org> {
         metadata: metadata::read(row)?,
         default_format: row.try_get("default_format")?,
         throttle_rate: row.try_get("throttle_rate")?,
+        contact_email: row.try_get("contact_email")?,
         updated_at: row.try_get("updated_at")?,
     })
 }
@@ -153,6 +156,7 @@ pub async fn update(db: &impl Db, org: OrgId, update: &OrgUpdate<'_>) -> Result<
                  metadata = coalesce(:metadata, metadata),
                  default_format = CASE WHEN :sets_format THEN :format ELSE default_format END,
                  throttle_rate = CASE WHEN :sets_rate THEN :rate ELSE throttle_rate END,
+                 contact_email = CASE WHEN :sets_email THEN :email ELSE contact_email END,
                  updated_at = CASE WHEN :is_initial THEN updated_at ELSE now() END
              WHERE id = :id AND erased_at IS NULL RETURNING {COLUMNS}"
         ),
@@ -168,6 +172,8 @@ pub async fn update(db: &impl Db, org: OrgId, update: &OrgUpdate<'_>) -> Result<
         format = update.default_format.flatten(),
         sets_rate = update.throttle_rate.is_some(),
         rate = update.throttle_rate.flatten(),
+        sets_email = update.contact_email.is_some(),
+        email = update.contact_email.flatten(),
         is_initial = update.is_initial,
     );
     db.optional(statement).await?.as_ref().map(read).transpose()

@@ -1,11 +1,16 @@
-//! The operator's view across all orgs: what is waiting, and what is failing.
+//! The operator's view across all orgs: what is waiting, and the health of all webhooks.
+
+use std::collections::HashMap;
 
 use cablegram_core::id::{OrgId, WebhookId};
+use cablegram_core::status::Health;
 use chrono::{DateTime, Utc};
+use const_format::formatcp;
 use tokio_postgres::Row;
 
 use crate::db::Db;
 use crate::error::Result;
+use crate::health::rule::{COLUMNS, Condition, JOIN_HEALTH, JOIN_LAST_FAILURE};
 use crate::queue;
 use crate::sql::sql;
 use crate::webhooks::Destination;
@@ -13,6 +18,8 @@ use crate::webhooks::Destination;
 /// A queue with more rows than this, live or dead, is sampled.
 const MAX_ROWS_READ: f64 = 50_000.0;
 const ORGS_LISTED: i64 = 10;
+const WITH_HEALTH: &str =
+    formatcp!("FROM webhooks w JOIN webhook_counters c ON c.webhook_id = w.id {JOIN_HEALTH}");
 
 pub struct Backlogs {
     pub open: i64,
@@ -33,19 +40,12 @@ pub struct OrgBacklog {
     pub oldest_due_at: Option<DateTime<Utc>>,
 }
 
-pub struct FailingWebhook {
+pub struct WebhookHealth {
     pub org: OrgId,
     pub org_name: String,
     pub id: WebhookId,
     pub destination: Destination,
-    pub since: DateTime<Utc>,
-    pub consecutive_failures: i64,
-}
-
-pub struct FailingWebhooks {
-    pub total: i64,
-    /// Those with the most consecutive failures.
-    pub worst: Vec<FailingWebhook>,
+    pub condition: Condition,
 }
 
 pub async fn backlogs(db: &impl Db) -> Result<Backlogs> {
@@ -84,32 +84,41 @@ pub async fn backlogs(db: &impl Db) -> Result<Backlogs> {
     })
 }
 
-/// Counts the enabled webhooks that are failing, and lists at most `limit`.
-pub async fn failing_webhooks(db: &impl Db, limit: i64) -> Result<FailingWebhooks> {
+/// How many webhooks have each health. This reads every webhook.
+pub async fn count_by_health(db: &impl Db) -> Result<HashMap<Health, i64>> {
+    let statement = sql!(formatcp!(
+        "SELECT h.health, count(*) AS count {WITH_HEALTH} WHERE w.archived_at IS NULL GROUP BY 1"
+    ));
+    let read = |row: &Row| Ok((row.try_get("health")?, row.try_get("count")?));
+    db.rows(statement).await?.iter().map(read).collect()
+}
+
+/// Newest first.
+pub async fn webhooks_with_health(
+    db: &impl Db,
+    health: Health,
+    before: Option<WebhookId>,
+    limit: i64,
+) -> Result<Vec<WebhookHealth>> {
     let statement = sql!(
-        "SELECT worst.*, (SELECT name FROM orgs WHERE id = worst.org_id),
-                (SELECT url FROM webhooks WHERE id = worst.id)
-         FROM (SELECT org_id, webhook_id AS id, failing_since, consecutive_failures,
-                      count(*) OVER () AS total
-               FROM webhook_counters c
-               WHERE failing_since IS NOT NULL
-                 AND NOT EXISTS (SELECT FROM webhooks WHERE id = c.webhook_id
-                                   AND (disabled_reason IS NOT NULL OR archived_at IS NOT NULL))
-               ORDER BY consecutive_failures DESC, webhook_id LIMIT :limit) worst
-         ORDER BY consecutive_failures DESC, id",
+        formatcp!(
+            "SELECT w.id, w.org_id, w.url, (SELECT name FROM orgs WHERE id = w.org_id), {COLUMNS}
+             {WITH_HEALTH} {JOIN_LAST_FAILURE}
+             WHERE w.archived_at IS NULL AND h.health = :health AND (:before IS NULL OR w.id < :before)
+             ORDER BY w.id DESC LIMIT :limit"
+        ),
+        health = health.as_str(),
+        before = before,
         limit = limit,
     );
     let read = |row: &Row| {
-        Ok(FailingWebhook {
+        Ok(WebhookHealth {
             org: row.try_get("org_id")?,
             org_name: row.try_get("name")?,
             id: row.try_get("id")?,
             destination: Destination::from_column(row.try_get("url")?),
-            since: row.try_get("failing_since")?,
-            consecutive_failures: row.try_get("consecutive_failures")?,
+            condition: Condition::read(row)?,
         })
     };
-    let rows = db.rows(statement).await?;
-    let total = rows.first().map_or(Ok(0), |row| row.try_get("total"))?;
-    Ok(FailingWebhooks { total, worst: rows.iter().map(read).collect::<Result<_>>()? })
+    db.rows(statement).await?.iter().map(read).collect()
 }

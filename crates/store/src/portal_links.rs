@@ -16,6 +16,35 @@ pub enum Issuer {
     OrgKey(KeyId),
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Theme {
+    Light,
+    Dark,
+    /// As the reader's system is set.
+    #[default]
+    Auto,
+}
+
+impl Theme {
+    pub const ALL: &[Self] = &[Self::Light, Self::Dark, Self::Auto];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Light => "light",
+            Self::Dark => "dark",
+            Self::Auto => "auto",
+        }
+    }
+}
+
+/// What a link gives its pages, even the one that says that it has expired.
+#[derive(Clone, Debug, Default)]
+pub struct Presentation {
+    pub theme: Theme,
+    pub return_url: Option<String>,
+}
+
 pub struct PortalLink {
     /// None for the operator's own pages.
     pub org: Option<OrgId>,
@@ -23,6 +52,7 @@ pub struct PortalLink {
     pub read_only: bool,
     /// Of the webhooks that are created through it. None for the org's default.
     pub format: Option<String>,
+    pub presentation: Presentation,
     pub expires_at: DateTime<Utc>,
 }
 
@@ -36,8 +66,16 @@ fn read(row: &Row) -> Result<PortalLink> {
         },
         read_only: row.try_get("read_only")?,
         format: row.try_get("format")?,
+        presentation: read_presentation(row)?,
         expires_at: row.try_get("expires_at")?,
     })
+}
+
+fn read_presentation(row: &Row) -> Result<Presentation> {
+    let stored: Option<&str> = row.try_get("theme")?;
+    let theme =
+        Theme::ALL.iter().copied().find(|it| Some(it.as_str()) == stored).unwrap_or_default();
+    Ok(Presentation { theme, return_url: row.try_get("return_url")? })
 }
 
 pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Result<()> {
@@ -48,8 +86,10 @@ pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Resul
     };
     let statement = sql!(
         "INSERT INTO portal_links
-                (token_hash, org_id, key_id, operator_key_id, read_only, format, expires_at)
-         VALUES (:token_hash, :org_id, :key_id, :operator_key_id, :read_only, :format, :expires_at)",
+                (token_hash, org_id, key_id, operator_key_id, read_only, format, expires_at,
+                 theme, return_url)
+         VALUES (:token_hash, :org_id, :key_id, :operator_key_id, :read_only, :format, :expires_at,
+                 :theme, :return_url)",
         token_hash = token_hash,
         org_id = link.org,
         key_id = key,
@@ -57,6 +97,8 @@ pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Resul
         read_only = link.read_only,
         format = &link.format,
         expires_at = link.expires_at,
+        theme = link.presentation.theme.as_str(),
+        return_url = &link.presentation.return_url,
     );
     db.execute(statement).await.map(drop)
 }
@@ -64,11 +106,23 @@ pub async fn insert(db: &impl Db, token_hash: &[u8], link: &PortalLink) -> Resul
 /// The link with any of these hashes, unless it has expired.
 pub async fn find(db: &impl Db, token_hashes: &[&[u8]]) -> Result<Option<PortalLink>> {
     let statement = sql!(
-        "SELECT org_id, key_id, operator_key_id, read_only, format, expires_at FROM portal_links
-         WHERE token_hash = ANY (:token_hashes) AND expires_at > now()",
+        "SELECT org_id, key_id, operator_key_id, read_only, format, expires_at, theme, return_url
+         FROM portal_links WHERE token_hash = ANY (:token_hashes) AND expires_at > now()",
         token_hashes = token_hashes,
     );
     db.optional(statement).await?.as_ref().map(read).transpose()
+}
+
+/// Of the link with any of these hashes, even if it has expired.
+pub async fn find_presentation(
+    db: &impl Db,
+    token_hashes: &[&[u8]],
+) -> Result<Option<Presentation>> {
+    let statement = sql!(
+        "SELECT theme, return_url FROM portal_links WHERE token_hash = ANY (:token_hashes)",
+        token_hashes = token_hashes,
+    );
+    db.optional(statement).await?.as_ref().map(read_presentation).transpose()
 }
 
 pub async fn delete(db: &impl Db, token_hash: &[u8]) -> Result<()> {

@@ -42,9 +42,8 @@ pub fn status_of(code: ErrorCode) -> StatusCode {
         InsufficientScope | ScopeGrantForbidden | OperatorRequired | IpNotAllowed
         | SubscriptionExpired => StatusCode::FORBIDDEN,
         NotFound | OrgNotFound | ApiKeyNotFound | EventTypeNotFound | WebhookNotFound
-        | EventNotFound | DeliveryNotFound | AttemptNotFound | FormatNotFound => {
-            StatusCode::NOT_FOUND
-        }
+        | EventNotFound | DeliveryNotFound | AttemptNotFound | FormatNotFound
+        | RecoveryNotFound => StatusCode::NOT_FOUND,
         MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
         RequestTimeout => StatusCode::REQUEST_TIMEOUT,
         ExternalIdTaken | BuiltInOrg | IdempotencyConflict | WebhookDisabled

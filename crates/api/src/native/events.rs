@@ -178,7 +178,8 @@ async fn search_events(
             Some(name) => Some(webhooks::resolve(&app, &caller, &name).await?),
             None => None,
         },
-        status,
+        statuses: Vec::from_iter(status),
+        is_unsent: false,
         since: since.map(Into::into),
         until: until.map(Into::into),
     };

@@ -20,6 +20,7 @@ mod path;
 mod portal_links;
 mod publishing;
 mod pulling;
+mod recoveries;
 mod redelivery;
 mod webhooks;
 mod withdrawal;
@@ -34,6 +35,7 @@ pub fn add_routes(routes: &mut Routes) {
     webhooks::add_routes(routes);
     attempts::add_routes(routes);
     redelivery::add_routes(routes);
+    recoveries::add_routes(routes);
     pulling::add_routes(routes);
     portal_links::add_routes(routes);
     event_types::add_routes(routes);

@@ -52,9 +52,12 @@ struct NewOrg {
     metadata: Option<BTreeMap<String, String>>,
     /// The format of its new webhooks, in place of the installation's default.
     default_format: Option<String>,
+    /// Where the notices about its webhooks are mailed.
+    contact_email: Option<String>,
 }
 
-/// A field that is absent stays as it is. So does one that is null, except `default_format`.
+/// A field that is absent stays as it is. So does one that is null, except `default_format` and
+/// `contact_email`.
 #[derive(Deserialize, ToSchema)]
 #[schema(examples(json!({"name": "Acme Ltd"})))]
 struct OrgUpdate {
@@ -73,6 +76,10 @@ struct OrgUpdate {
     #[serde(default, deserialize_with = "nullable")]
     #[schema(value_type = Option<String>)]
     default_format: Option<Option<String>>,
+    /// Where the notices about its webhooks are mailed. Null, or an empty one, stops that.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<String>)]
+    contact_email: Option<Option<String>>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -93,6 +100,8 @@ struct Org {
     metadata: BTreeMap<String, String>,
     #[schema(required)]
     default_format: Option<String>,
+    #[schema(required, example = "ops@example.com")]
+    contact_email: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -116,6 +125,7 @@ impl From<orgs::Org> for Org {
             imported_id: org.imported_id,
             metadata: org.metadata,
             default_format: org.default_format,
+            contact_email: org.contact_email,
         }
     }
 }
@@ -131,12 +141,13 @@ async fn create_org(
     warnings: Warnings,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let NewOrg { name, external_id, metadata, default_format } = body.parse()?;
+    let NewOrg { name, external_id, metadata, default_format, contact_email } = body.parse()?;
     let changes = OrgChanges {
         name: Some(name),
         external_id: Some(external_id),
         metadata,
         default_format: default_format.map(Some),
+        contact_email: contact_email.map(Some),
         ..OrgChanges::default()
     };
     let (org, key) = use_cases::orgs::create_with_key(&app, &operator, &changes).await?;
@@ -177,8 +188,15 @@ async fn get_org(app: Data<App>, caller: Auth<Caller>) -> HttpResult<Json<Org>> 
     responses((status = 200, description = "The org as changed.", body = Org)),
 )]
 async fn update_org(app: Data<App>, caller: Auth<Caller>, body: JsonBody) -> HttpResult<Json<Org>> {
-    let OrgUpdate { name, api_ip_allowlist, external_id, suspended, metadata, default_format } =
-        body.parse()?;
+    let OrgUpdate {
+        name,
+        api_ip_allowlist,
+        external_id,
+        suspended,
+        metadata,
+        default_format,
+        contact_email,
+    } = body.parse()?;
     let changes = OrgChanges {
         name,
         external_id: external_id.map(Some),
@@ -186,6 +204,7 @@ async fn update_org(app: Data<App>, caller: Auth<Caller>, body: JsonBody) -> Htt
         suspended,
         metadata,
         default_format,
+        contact_email,
         ..OrgChanges::default()
     };
     Ok(Json(use_cases::orgs::update(&app, &caller, &changes).await?.into()))

@@ -7,11 +7,13 @@ use cablegram_application::access::Caller;
 use cablegram_application::use_cases::portal_links::{self, IssuedToken, LinkOptions};
 use cablegram_core::scope::Scope;
 use cablegram_portal::Site;
+use cablegram_store::portal_links::{Presentation, Theme};
 use cablegram_web::HttpResult;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
+use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
     routes.add(endpoint!(create_portal_link).requires(Scope::WebhooksRead));
@@ -27,6 +29,12 @@ struct NewPortalLink {
     /// Allows viewing, but no changes.
     #[schema(default = false)]
     read_only: Option<bool>,
+    #[schema(value_type = Option<schemas::Theme>)]
+    theme: Option<Theme>,
+    /// Your page that makes a new link. The portal points there once this one has expired. By default,
+    /// the setting `PORTAL_RETURN_URL`.
+    #[schema(max_length = 2048, example = "https://app.example.com/settings/webhooks")]
+    return_url: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -51,11 +59,12 @@ async fn create_portal_link(
     request: HttpRequest,
     body: JsonBody,
 ) -> HttpResult<HttpResponse> {
-    let NewPortalLink { expires_in, read_only } = body.parse()?;
+    let NewPortalLink { expires_in, read_only, theme, return_url } = body.parse()?;
     let options = LinkOptions {
         expires_in_seconds: expires_in,
         read_only: read_only.unwrap_or(false),
         format: None,
+        presentation: Presentation { theme: theme.unwrap_or_default(), return_url },
     };
     let IssuedToken { token, expires_at } = portal_links::issue(&app, &caller, options).await?;
     let url = Site::of(&request)?.link(&token);

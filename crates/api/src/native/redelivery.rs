@@ -1,4 +1,4 @@
-//! Routes that trigger deliveries to a webhook: a test, a retry, a recovery.
+//! Routes that trigger deliveries to a webhook: a test, and a retry.
 
 use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
@@ -6,10 +6,9 @@ use cablegram_application::App;
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, ErrorCode};
 use cablegram_application::use_cases::{publishing, redelivery};
-use cablegram_core::id::{DeliveryId, RecoveryId, WebhookId};
+use cablegram_core::id::{DeliveryId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_store::history::deliveries::DeliveryRef;
-use cablegram_store::recoveries::Coverage;
 use cablegram_web::{HttpResult, path_text};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -17,10 +16,9 @@ use utoipa::ToSchema;
 
 use super::path::webhook_id;
 use crate::http::{Auth, Epoch, JsonBody, Routes, endpoint};
-use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
-    use ErrorCode::{DeliveryNotFound, WebhookDisabled, WebhookNotFound};
+    use ErrorCode::{DeliveryNotFound, WebhookNotFound};
     let scope = Scope::WebhooksWrite;
     routes.add(
         endpoint!(test_webhook)
@@ -33,9 +31,6 @@ pub fn add_routes(routes: &mut Routes) {
         ErrorCode::EventExpunged,
         ErrorCode::EventCancelled,
     ]));
-    routes.add(
-        endpoint!(recover_webhook).requires(scope).fails_with(&[WebhookNotFound, WebhookDisabled]),
-    );
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -71,28 +66,6 @@ struct QueuedRetry {
     delivery_id: DeliveryId,
     #[schema(value_type = String, example = "cbwh_0196a7e3c1407b2d9f4e6a1c8d3b5e73")]
     webhook_id: WebhookId,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(examples(json!({"since": "2026-01-31T09:30:00Z"})))]
-struct RecoveryRequest {
-    /// Covers the events accepted from this time.
-    #[schema(value_type = schemas::Time)]
-    since: Epoch,
-    /// To the end of this second. By default, to now.
-    #[schema(value_type = Option<schemas::Time>)]
-    until: Option<Epoch>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Recovery {
-    #[schema(value_type = String, example = "cbrec_0196a7e3c1407b2d9f4e6a1c8d3b5e77")]
-    id: RecoveryId,
-    #[schema(value_type = String, example = "cbwh_0196a7e3c1407b2d9f4e6a1c8d3b5e73")]
-    webhook_id: WebhookId,
-    since: Epoch,
-    until: Epoch,
 }
 
 /// Send a test
@@ -142,37 +115,4 @@ async fn retry_delivery(
     let reference = DeliveryRef { delivery: id.parse().ok(), attempt: id.parse().ok() };
     let delivery = redelivery::retry(&app, &caller, webhook_id, reference).await?;
     Ok(HttpResponse::Accepted().json(QueuedRetry { delivery_id: delivery.id, webhook_id }))
-}
-
-/// Recover a webhook
-///
-/// In the background, sends again what ended without success, and sends the events of that time
-/// that match the webhook but never went to it, such as those published while it was disabled.
-#[utoipa::path(
-    post, path = "/v1/webhooks/{webhook_id}/recover", tag = "Deliveries",
-    request_body = RecoveryRequest,
-    responses((status = 202, description = "The recovery has begun.", body = Recovery)),
-)]
-async fn recover_webhook(
-    app: Data<App>,
-    caller: Auth<Caller>,
-    request: HttpRequest,
-    body: JsonBody,
-) -> HttpResult<HttpResponse> {
-    let webhook_id = webhook_id(&app, &caller, &request).await?;
-    let RecoveryRequest { since, until } = body.parse()?;
-    if redelivery::is_in_future(since.0) {
-        return Err(AppError::bad_field("since", "Must not be in the future").into());
-    }
-    let id = redelivery::recover(
-        &app,
-        &caller,
-        webhook_id,
-        since.0,
-        until.map(Into::into),
-        Coverage::AllMissed,
-    )
-    .await?;
-    let until = until.unwrap_or(Epoch(id.created_at()));
-    Ok(HttpResponse::Accepted().json(Recovery { id, webhook_id, since, until }))
 }

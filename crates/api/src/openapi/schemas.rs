@@ -2,6 +2,7 @@
 
 use cablegram_core::operator_scope::OperatorScopes;
 use cablegram_core::{format, scope, status};
+use cablegram_store::portal_links;
 use utoipa::openapi::schema::{ObjectBuilder, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
@@ -36,6 +37,11 @@ string_enums! {
     status::AttemptStatus: "`delivered` means any response, even an error status.",
     status::ErrorKind: "Why an attempt got no response.",
     status::DisabledReason: "`gone` follows a 410, and `failing` a long run of only failures.",
+    status::Health: "`failing` if its recent attempts have all failed, and `degraded` if some have. \
+        `unused` if nothing has been sent to it lately.",
+    status::RecoveryStatus: "`completed` once each delivery has had an attempt. Disabling the webhook \
+        stops a recovery too.",
+    portal_links::Theme: "The portal's colours. `auto`, the default, follows the reader's system.",
     status::LaneState: "A receiver that is slow or down is `throttled`, then `paused` between probes.",
 }
 

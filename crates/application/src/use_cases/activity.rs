@@ -1,20 +1,24 @@
 //! Statistics for the portal: for one webhook, and across all orgs.
 
+use std::collections::HashMap;
+
 use cablegram_core::id::WebhookId;
 use cablegram_core::scope::Scope;
+use cablegram_core::status::Health;
 use cablegram_store::history::activity::{self, AttemptMatches, AttemptSearch, HourlyStats};
-use cablegram_store::overview::{self, Backlogs, FailingWebhooks};
+use cablegram_store::overview::{self, Backlogs, WebhookHealth};
 
+use super::pagination::{Page, PageRequest};
 use crate::access::{Caller, Operator};
 use crate::app::App;
 use crate::error::AppResult;
 use crate::fairness::Owner;
 
-const MAX_FAILING_LISTED: i64 = 25;
-
 pub struct Overview {
     pub backlogs: Backlogs,
-    pub failing: FailingWebhooks,
+    pub counts: HashMap<Health, i64>,
+    /// Those with the health that was asked for.
+    pub webhooks: Page<WebhookHealth>,
 }
 
 pub async fn hours(app: &App, caller: &Caller, webhook: WebhookId) -> AppResult<Vec<HourlyStats>> {
@@ -32,8 +36,16 @@ pub async fn search_attempts(
     Ok(activity::search(&app.db.share_of(caller.org), caller.org, webhook, search).await?)
 }
 
-pub async fn overview(app: &App, _: &Operator) -> AppResult<Overview> {
-    let failing =
-        overview::failing_webhooks(&app.db.share_of(Owner::Operator), MAX_FAILING_LISTED).await?;
-    Ok(Overview { backlogs: overview::backlogs(&app.db.share_of(Owner::Operator)).await?, failing })
+pub async fn overview(
+    app: &App,
+    _: &Operator,
+    health: Health,
+    page: &PageRequest,
+) -> AppResult<Overview> {
+    let store = app.db.share_of(Owner::Operator);
+    let counts = overview::count_by_health(&store).await?;
+    let (before, limit) = (page.position()?, page.rows_to_fetch());
+    let webhooks = overview::webhooks_with_health(&store, health, before, limit).await?;
+    let webhooks = page.paginate(webhooks, |webhook| webhook.id);
+    Ok(Overview { backlogs: overview::backlogs(&store).await?, counts, webhooks })
 }

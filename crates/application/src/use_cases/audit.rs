@@ -62,6 +62,8 @@ pub enum AuditAction {
     WebhookCreated,
     #[strum(serialize = "webhook.recovery_started")]
     WebhookRecoveryStarted,
+    #[strum(serialize = "webhook.recovery_stopped")]
+    WebhookRecoveryStopped,
     #[strum(serialize = "webhook.restored")]
     WebhookRestored,
     #[strum(serialize = "webhook.secret_read")]
@@ -93,6 +95,7 @@ impl AuditAction {
             WebhookArchived
             | WebhookCreated
             | WebhookRecoveryStarted
+            | WebhookRecoveryStopped
             | WebhookRestored
             | WebhookSecretRead
             | WebhookSecretRotated

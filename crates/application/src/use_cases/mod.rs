@@ -16,6 +16,7 @@ pub mod pagination;
 pub mod portal_links;
 pub mod publishing;
 pub mod pulling;
+pub mod recoveries;
 pub mod redelivery;
 pub mod send_and_wait;
 mod text;

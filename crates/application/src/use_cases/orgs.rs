@@ -4,6 +4,8 @@ use std::net::IpAddr;
 
 use cablegram_core::id::OrgId;
 use cablegram_core::operator_scope::OperatorScope::OrgsManage;
+use cablegram_core::scope::Scope;
+use cablegram_platform::mail::Mailbox;
 use cablegram_store::keys::NewKey;
 use cablegram_store::keyset::IdRange;
 use cablegram_store::metadata::Metadata;
@@ -30,6 +32,8 @@ pub struct OrgChanges {
     pub metadata: Option<Metadata>,
     pub default_format: Option<Option<String>>,
     pub throttle_rate: Option<Option<u16>>,
+    /// A blank one clears it too.
+    pub contact_email: Option<Option<String>>,
     /// Only for an import.
     pub imported_id: Option<String>,
 }
@@ -73,6 +77,7 @@ pub(super) async fn insert(
         || default_format.is_some()
         || throttle_rate.flatten().is_some()
         || imported_id.is_some()
+        || changes.contact_email.is_some()
     {
         (org, audited) = apply(tx, org.id, changes, true).await?;
     }
@@ -116,6 +121,17 @@ pub async fn update(app: &App, caller: &Caller, changes: &OrgChanges) -> AppResu
     if external_id.is_some() && caller.org == OrgId::OPERATOR {
         return Err(ErrorCode::BuiltInOrg.into());
     }
+    save(app, caller, changes).await
+}
+
+/// For the portal, where whoever looks after the webhooks chooses who hears about them.
+pub async fn set_contact_email(app: &App, caller: &Caller, address: &str) -> AppResult<Org> {
+    caller.require(Scope::WebhooksWrite)?;
+    let contact_email = Some(Some(address.to_owned()));
+    save(app, caller, &OrgChanges { contact_email, ..OrgChanges::default() }).await
+}
+
+async fn save(app: &App, caller: &Caller, changes: &OrgChanges) -> AppResult<Org> {
     let tx = app.db.share_of(caller.org).begin().await?;
     let (org, audited) = apply(&tx, caller.org, changes, false).await?;
     audit::record(&tx, caller, AuditAction::OrgUpdated, org.id, audited).await?;
@@ -138,6 +154,8 @@ pub(super) async fn apply(
         cleared_or_kept => cleared_or_kept.clone(),
     };
     let imported_id = changes.imported_id.as_deref();
+    let contact_email = changes.contact_email.as_ref().map(Option::as_deref);
+    let contact_email = contact_email.map(|it| parse_email(it.unwrap_or_default())).transpose()?;
     let update = OrgUpdate {
         name: changes.name.as_deref().map(|name| text::parse_name("name", name)).transpose()?,
         external_id: changes.external_id()?,
@@ -147,6 +165,7 @@ pub(super) async fn apply(
         metadata: changes.metadata.as_ref(),
         default_format: default_format.as_ref().map(Option::as_deref),
         throttle_rate: changes.throttle_rate.map(|rate| rate.map(i32::from)),
+        contact_email: contact_email.as_ref().map(Option::as_deref),
         is_initial,
     };
     let org = orgs::update(tx, org, &update).await.map_err(map_duplicate)?;
@@ -159,6 +178,7 @@ pub(super) async fn apply(
         "external_id": update.external_id.map(Option::unwrap_or_default),
         "default_format": update.default_format.map(Option::unwrap_or_default),
         "imported_id": update.imported_id, "metadata": update.metadata,
+        "contact_email": update.contact_email.map(Option::unwrap_or_default),
     });
     Ok((org, audited))
 }
@@ -201,6 +221,20 @@ fn map_duplicate(error: StoreError) -> AppError {
         }
         error => error.into(),
     }
+}
+
+/// `None` if it is blank.
+fn parse_email(text: &str) -> AppResult<Option<String>> {
+    if text.trim().is_empty() {
+        return Ok(None);
+    }
+    let mailbox =
+        Mailbox::parse(text).map_err(|error| AppError::bad_field("contact_email", error))?;
+    // The mail server would take a name with no dot for one of its own.
+    if !mailbox.address.domain().contains('.') {
+        return Err(AppError::bad_field("contact_email", "Needs a full domain, like example.com"));
+    }
+    Ok(Some(mailbox.address.to_string()))
 }
 
 fn parse_allowlist(entries: &[String]) -> AppResult<Vec<IpNet>> {

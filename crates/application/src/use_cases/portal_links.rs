@@ -4,10 +4,11 @@ use std::net::IpAddr;
 
 use cablegram_core::scope::Scope;
 use cablegram_store::orgs::{self, Org};
-use cablegram_store::portal_links::{self, Issuer, PortalLink};
+use cablegram_store::portal_links::{self, Issuer, PortalLink, Presentation};
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use secrecy::{ExposeSecret, SecretString};
 use serde_json::json;
+use url::Url;
 
 use super::audit::{self, AuditAction};
 use crate::access::{Actor, Caller, KeyHash, Operator, Via};
@@ -15,6 +16,7 @@ use crate::app::App;
 use crate::error::{AppError, AppResult, ErrorCode};
 use crate::fairness::Owner;
 
+const MAX_RETURN_URL_LENGTH: usize = 2048;
 const TOKEN_BYTES: usize = 24;
 const DEFAULT_LIFETIME: TimeDelta = TimeDelta::hours(1);
 const MAX_LIFETIME: TimeDelta = TimeDelta::days(30);
@@ -46,6 +48,11 @@ impl PortalToken {
         Owner::credential(&self.hash())
     }
 
+    /// One for each kind of key that may have issued it.
+    fn possible_hashes(&self, app: &App) -> [[u8; 32]; 3] {
+        [self.hash(), self.operator_key_hash(), self.root_key_hash(app)]
+    }
+
     fn hash(&self) -> [u8; 32] {
         self.derive("link")
     }
@@ -72,6 +79,7 @@ pub struct PortalAccess {
     pub caller: Caller,
     pub org: Org,
     pub format: Option<String>,
+    pub presentation: Presentation,
     pub expires_at: DateTime<Utc>,
 }
 
@@ -82,11 +90,14 @@ pub struct LinkOptions {
     pub read_only: bool,
     /// Of the webhooks that are created through the link, in place of the org's default.
     pub format: Option<String>,
+    pub presentation: Presentation,
 }
 
 pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResult<IssuedToken> {
     caller.require(Scope::WebhooksRead)?;
-    let LinkOptions { expires_in_seconds, read_only, format } = options;
+    let LinkOptions { expires_in_seconds, read_only, format, mut presentation } = options;
+    presentation.return_url =
+        presentation.return_url.as_deref().map(parse_return_url).transpose()?;
     let lifetime =
         expires_in_seconds.map_or(DEFAULT_LIFETIME, |seconds| TimeDelta::seconds(seconds.into()));
     if lifetime.is_zero() || lifetime > MAX_LIFETIME {
@@ -103,7 +114,7 @@ pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResul
     portal_links::insert(
         &tx,
         &hash,
-        &PortalLink { org: Some(caller.org), issuer, read_only, format, expires_at },
+        &PortalLink { org: Some(caller.org), issuer, read_only, format, presentation, expires_at },
     )
     .await?;
     let changes = json!({"read_only": read_only, "expires_at": expires_at.timestamp()});
@@ -112,18 +123,33 @@ pub async fn issue(app: &App, caller: &Caller, options: LinkOptions) -> AppResul
     Ok(IssuedToken { token, expires_at })
 }
 
+fn parse_return_url(text: &str) -> AppResult<String> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.map(String::from).filter(|url| url.len() <= MAX_RETURN_URL_LENGTH).ok_or_else(|| {
+        let message = "Must be an http:// or https:// URL of at most 2,048 characters";
+        AppError::bad_field("return_url", message)
+    })
+}
+
+/// For the page that refuses a link. It is kept for a week after the link expires.
+pub async fn presentation(app: &App, token: &PortalToken) -> AppResult<Option<Presentation>> {
+    let hashes = token.possible_hashes(app);
+    let hashes = hashes.each_ref().map(|hash| &hash[..]);
+    Ok(portal_links::find_presentation(&app.db.share_of(token.owner()), &hashes).await?)
+}
+
 /// A link is subject to its key's scopes and expiry and, if that is an org's, to the org's allowlist.
 pub async fn authenticate(
     app: &App,
     token: &PortalToken,
     address: Option<IpAddr>,
 ) -> AppResult<PortalAccess> {
-    let link = portal_links::find(
-        &app.db.share_of(token.owner()),
-        &[&token.hash(), &token.operator_key_hash(), &token.root_key_hash(app)],
-    )
-    .await?;
-    let Some(PortalLink { org: Some(org), issuer, read_only, format, expires_at }) = link else {
+    let hashes = token.possible_hashes(app);
+    let hashes = hashes.each_ref().map(|hash| &hash[..]);
+    let link = portal_links::find(&app.db.share_of(token.owner()), &hashes).await?;
+    let Some(PortalLink { org: Some(org), issuer, read_only, format, presentation, expires_at }) =
+        link
+    else {
         return Err(ErrorCode::InvalidApiKey.into());
     };
     let acting_for_org = async |operator: Operator| {
@@ -147,7 +173,7 @@ pub async fn authenticate(
     if read_only || org.suspended {
         caller.scopes = caller.scopes.read_only();
     }
-    Ok(PortalAccess { caller, org, format, expires_at })
+    Ok(PortalAccess { caller, org, format, presentation, expires_at })
 }
 
 /// Exchanges the root key for a token, so that no cookie holds the key itself.
@@ -162,6 +188,7 @@ pub async fn sign_in(app: &App, key: &str, address: Option<IpAddr>) -> AppResult
         issuer: Issuer::RootKey,
         read_only: false,
         format: None,
+        presentation: Presentation::default(),
         expires_at,
     };
     let operator = Operator::root(Via::Dashboard, address);

@@ -1,26 +1,20 @@
-//! Sending again: a manual retry of one delivery, or a recovery of all that a webhook missed.
+//! Manual retries, each of one delivery.
 
-use cablegram_core::id::{DeliveryId, EventId, RecoveryId, WebhookId};
+use cablegram_core::id::{DeliveryId, EventId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_platform::broker::Job;
 use cablegram_platform::trace;
 use cablegram_store::history::deliveries::{self, Delivery, DeliveryRef};
 use cablegram_store::history::events;
-use cablegram_store::recoveries::{self, Coverage};
 use cablegram_store::webhooks::Webhook;
 use cablegram_store::{Transaction, queue};
-use chrono::{DateTime, TimeDelta, Utc};
 use serde_json::json;
 
 use super::audit::{self, AuditAction};
 use super::{history, webhooks};
 use crate::access::Caller;
 use crate::app::App;
-use crate::error::{AppError, AppResult, ErrorCode};
-
-const MAX_RECOVERIES: i64 = 10;
-/// How far ahead of ours a client's clock may be.
-const CLOCK_SKEW: TimeDelta = TimeDelta::seconds(5);
+use crate::error::{AppResult, ErrorCode};
 
 /// Queues one immediate attempt, whatever the status. Returns the delivery as it was before.
 pub async fn retry(
@@ -87,41 +81,4 @@ async fn commit_and_announce(
         trace_parent: trace::current_trace_parent(),
     }]);
     Ok(())
-}
-
-/// A recovery from this time would cover nothing.
-pub fn is_in_future(since: DateTime<Utc>) -> bool {
-    since > Utc::now() + CLOCK_SKEW
-}
-
-/// Has a dispatcher send what the webhook missed of the events accepted from `since` to `until`.
-pub async fn recover(
-    app: &App,
-    caller: &Caller,
-    webhook: WebhookId,
-    since: DateTime<Utc>,
-    until: Option<DateTime<Utc>>,
-    coverage: Coverage,
-) -> AppResult<RecoveryId> {
-    caller.require(Scope::WebhooksWrite)?;
-    let tx = app.db.share_of(caller.org).begin().await?;
-    let config = webhooks::find_unarchived(&tx, caller, webhook).await?.config;
-    if until.is_some_and(|until| until < since) {
-        return Err(AppError::bad_field("until", "Must not be before since"));
-    }
-    if config.disabled_reason.is_some() {
-        return Err(ErrorCode::WebhookDisabled.into());
-    }
-    if recoveries::count_in_progress(&tx, webhook).await? >= MAX_RECOVERIES {
-        let message = format!(
-            "The webhook is at the limit of {MAX_RECOVERIES} recoveries under way. They go on as \
-             its receiver takes what is waiting."
-        );
-        return Err(AppError::new(ErrorCode::RateLimited, message));
-    }
-    let id = recoveries::start(&tx, caller.org, webhook, since, until, coverage).await?;
-    let changes = json!({"since": since.timestamp(), "until": until.map(|time| time.timestamp())});
-    audit::record(&tx, caller, AuditAction::WebhookRecoveryStarted, webhook, changes).await?;
-    tx.commit().await?;
-    Ok(id)
 }

@@ -1,13 +1,11 @@
-//! `cablegram deliveries`, `retry` and `recover`: a webhook's history, and sending again.
+//! `cablegram deliveries` and `retry`: a webhook's history, and sending again.
 
 use reqwest::Method;
-use serde::Serialize;
 use serde_json::json;
 
 use super::attempt::Attempt;
 use crate::client::{Client, Page};
-use crate::input;
-use crate::output::{self, Output};
+use crate::output::Output;
 
 #[derive(clap::Args)]
 pub struct List {
@@ -27,19 +25,6 @@ pub struct Retry {
     webhook: String,
     /// The id of the delivery, or of any of its attempts
     delivery: String,
-}
-
-#[derive(clap::Args, Serialize)]
-pub struct Recover {
-    /// The webhook's id
-    #[serde(skip)]
-    webhook: String,
-    /// A time, or a duration before now, such as 2h
-    #[arg(long, value_name = "TIME", value_parser = input::past_time)]
-    since: i64,
-    /// Where to stop [default: now]
-    #[arg(long, value_name = "TIME", value_parser = input::past_time)]
-    until: Option<i64>,
 }
 
 pub async fn list(args: List, client: &Client, output: Output) -> anyhow::Result<()> {
@@ -67,15 +52,4 @@ pub async fn retry(args: Retry, client: &Client, output: Output) -> anyhow::Resu
     let message =
         format!("Retry queued. See its result with: cablegram deliveries {}", args.webhook);
     output.done(&message, &json!({ "retrying": args.delivery }).to_string())
-}
-
-pub async fn recover(args: Recover, client: &Client, output: Output) -> anyhow::Result<()> {
-    client.post(&["webhooks", &args.webhook, "recover"], &args).await?;
-    let message =
-        format!("Resending in the background what was missed since {}.", output::time(args.since));
-    output.done(
-        &message,
-        &json!({ "recovering": args.webhook, "since": args.since, "until": args.until })
-            .to_string(),
-    )
 }

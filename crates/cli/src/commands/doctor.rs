@@ -2,10 +2,13 @@
 
 use std::path::PathBuf;
 
+use anyhow::Context;
 use cablegram_egress::Proxy;
 use cablegram_platform::broker;
+use cablegram_platform::logo::Logo;
+use cablegram_platform::mail::Mailer;
 use cablegram_platform::resolver::{ResolveError, Resolver};
-use cablegram_platform::settings::Settings;
+use cablegram_platform::settings::{DEFAULT_BRAND, Settings};
 use cablegram_store::Store;
 use cablegram_store::schema::Functions;
 use serde::Serialize;
@@ -67,13 +70,14 @@ pub async fn run(args: Args, output: Output) -> anyhow::Result<()> {
     let findings = match Settings::load(args.config.as_deref()) {
         Ok(settings) => {
             let host = args.resolve.trim();
-            let (database, broker, dns, proxy) = tokio::join!(
+            let (database, broker, dns, proxy, mail) = tokio::join!(
                 database(&settings),
                 broker(&settings),
                 dns(&settings, host),
-                proxy(&settings)
+                proxy(&settings),
+                mail(&settings)
             );
-            let servers = database.into_iter().chain([broker, dns]).chain(proxy);
+            let servers = database.into_iter().chain([broker, dns]).chain(proxy).chain(mail);
             check_settings(&settings).into_iter().chain(servers).collect()
         }
         Err(error) => vec![Finding::failed(
@@ -109,6 +113,19 @@ fn check_settings(settings: &Settings) -> Vec<Finding> {
             format!("{error:#}"),
             "Name a readable file of PEM certificates.",
         ));
+    }
+    if let Some(Err(error)) = settings.portal.logo.as_ref().map(Logo::load) {
+        findings.push(Finding::failed(
+            "settings",
+            format!("{error:#}"),
+            "Name an image file, or a URL.",
+        ));
+    }
+    if settings.is_white_label() && settings.brand == DEFAULT_BRAND {
+        let problem =
+            "the portal has a title of its own, but the headers of requests say Cablegram";
+        let fix = "Set CABLEGRAM_BRAND too, unless receivers already read those headers.";
+        findings.push(Finding::warning("settings", problem, fix));
     }
     if settings.payload_retention.is_some_and(|age| age >= settings.retention) {
         let problem =
@@ -256,6 +273,25 @@ async fn proxy(settings: &Settings) -> Option<Finding> {
             let fix =
                 "Start the proxy, or correct its address and login. Deliveries wait until then.";
             Finding::failed("proxy", format!("{name}: {error:#}"), fix)
+        }
+    })
+}
+
+async fn mail(settings: &Settings) -> Option<Finding> {
+    let mail = settings.mail.as_ref()?;
+    let check = async { Mailer::new(settings)?.context("mail is not set up")?.check().await };
+    Some(match check.await {
+        Ok(is_encrypted) => {
+            let (server, from) = (&mail.server, &mail.from.address);
+            let how = if is_encrypted { "over TLS" } else { "unencrypted" };
+            Finding::ok(
+                "mail",
+                format!("{}:{} takes mail from {from}, {how}", server.host, server.port),
+            )
+        }
+        Err(error) => {
+            let fix = "Correct CABLEGRAM_SMTP_URL or CABLEGRAM_MAIL_FROM. A private issuer goes in CABLEGRAM_EXTRA_CA_FILE. Mail waits until then.";
+            Finding::failed("mail", format!("{error:#}"), fix)
         }
     })
 }

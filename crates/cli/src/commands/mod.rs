@@ -12,5 +12,6 @@ pub mod listen;
 pub mod migrate;
 pub mod orgs;
 pub mod portal;
+pub mod recoveries;
 pub mod send;
 pub mod webhooks;

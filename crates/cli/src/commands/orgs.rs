@@ -17,6 +17,9 @@ pub enum Command {
         /// Your own id for it, usable wherever its id is
         #[arg(long)]
         external_id: Option<String>,
+        /// Where the notices about its webhooks are mailed
+        #[arg(long, value_name = "ADDRESS")]
+        contact_email: Option<String>,
     },
     /// Show one org
     Get { id: String },
@@ -24,6 +27,8 @@ pub enum Command {
     Allow { id: String, cidrs: Vec<String> },
     /// Set the format of an org's new webhooks; give none to leave it to the installation's default
     DefaultFormat { id: String, format: Option<String> },
+    /// Set where the notices about an org's webhooks are mailed; give none to stop them
+    ContactEmail { id: String, address: Option<String> },
     /// Refuse an org's keys until it is resumed
     Suspend { id: String },
     /// Lift a suspension
@@ -42,8 +47,13 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
         Command::List => {
             return output.list::<Org>(&client.list_all(&["org"]).await?, "No orgs yet.");
         }
-        Command::Create { name, external_id } => {
-            client.post(&["org"], &json!({ "name": name, "external_id": external_id })).await?
+        Command::Create { name, external_id, contact_email } => {
+            let mut org = json!({ "name": name, "external_id": external_id });
+            // Version 0.1.0 refuses the field, even if it is null.
+            if let Some(address) = contact_email {
+                org["contact_email"] = address.into();
+            }
+            client.post(&["org"], &org).await?
         }
         Command::Get { id } => client.get(&["org", &id]).await?,
         Command::Allow { id, cidrs } => {
@@ -51,6 +61,9 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
         }
         Command::DefaultFormat { id, format } => {
             client.post(&["org", &id], &json!({ "default_format": format })).await?
+        }
+        Command::ContactEmail { id, address } => {
+            client.post(&["org", &id], &json!({ "contact_email": address })).await?
         }
         Command::Suspend { id } => {
             client.post(&["org", &id], &json!({ "suspended": true })).await?
@@ -82,6 +95,7 @@ struct Org {
     api_ip_allowlist: Option<Vec<String>>,
     imported_id: Option<String>,
     default_format: Option<String>,
+    contact_email: Option<String>,
     api_key: Option<String>,
 }
 
@@ -102,6 +116,7 @@ impl Tabular for Org {
             ("Allowed from", allowlist.map(|cidrs| cidrs.join(", "))),
             ("Imported id", self.imported_id.clone()),
             ("Default format", self.default_format.clone()),
+            ("Contact email", self.contact_email.clone()),
             ("API key (shown once)", self.api_key.clone()),
         ]
     }

@@ -5,6 +5,7 @@ mod backlog;
 mod cancel;
 mod delete;
 mod formats;
+mod mail;
 mod notices;
 mod outages;
 mod readiness;
@@ -26,8 +27,8 @@ use crate::{context::Context, events::EventSender};
 const SECOND: Duration = Duration::from_secs(1);
 
 pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
-    let (context, events) = (&*context, &events);
-    let Context { store, settings, .. } = context;
+    let (context, events) = (&context, &events);
+    let Context { store, settings, .. } = &**context;
     let interval_for = |age: Duration| (age / 10).clamp(SECOND, SECOND * 60);
     let search_interval = interval_for(settings.retention);
     let expiry_interval = settings
@@ -43,6 +44,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
     let cancelling = Schedule::new("cancelling", SECOND, walks_queue);
     let outages = Schedule::new("outages", SECOND, walks_queue);
     let notices = Schedule::new("notices", SECOND, Pace::Yielding);
+    let mailing = Schedule::new("mail", SECOND, Pace::Yielding);
     let recoveries = Schedule::new("recoveries", SECOND, walks_queue);
     let search = Schedule::new("retention_search", search_interval, Pace::Yielding);
     let retention = Schedule::new("retention", SECOND, walks_queue);
@@ -59,6 +61,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
         cancelling.repeat(|| cancel::step(context, &cancelling)),
         outages.repeat(|| outages::step(context, &outages, events)),
         notices.repeat(|| notices::step(context, events)),
+        mailing.repeat_judging(|| mail::step(context), |_| true),
         recoveries.repeat(|| recover::step(context, events)),
         search.repeat(|| delete::find_old_events(context, &search)),
         retention.repeat(|| delete::serve_orgs(context, &retention, Reason::Retention)),

@@ -1,10 +1,11 @@
 //! Runs one chore in a loop, and paces it by how long its steps take.
 
+use std::fmt::Display;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use cablegram_platform::chore::Chore;
-use cablegram_store::{Result, StoreError};
+use cablegram_store::StoreError;
 use tokio::time::{Instant, sleep};
 
 const MIN_PAUSE: Duration = Duration::from_millis(20);
@@ -74,13 +75,22 @@ impl<'a> Schedule<'a> {
 
     pub async fn repeat<Step>(&self, step: impl Fn() -> Step)
     where
-        Step: Future<Output = Result<Next>>,
+        Step: Future<Output = Result<Next, StoreError>>,
+    {
+        self.repeat_judging(step, StoreError::is_outage).await;
+    }
+
+    /// For a chore that has other errors than the store's.
+    pub async fn repeat_judging<Step, E>(&self, step: impl Fn() -> Step, is_outage: fn(&E) -> bool)
+    where
+        Step: Future<Output = Result<Next, E>>,
+        E: Display,
     {
         let mut chore = Chore::new(self.name);
         loop {
             let started = Instant::now();
             let result = step().await;
-            chore.report(&result, StoreError::is_outage);
+            chore.report(&result, is_outage);
             self.has_run.store(true, Ordering::Relaxed);
             let (next, least) = match result {
                 Ok(next @ Next::MoreWork) => (next, MIN_PAUSE),

@@ -46,8 +46,8 @@ pub async fn attempt(
         Ok(_) if Instant::now() > request.send_by.into() => return Err(Deferred),
         Ok(authorization) => {
             let envelope = &payload.event.envelope;
-            let post = target.post(branding, envelope, authorization, timeout, &mut diagnostics);
-            post.instrument(span.clone()).await
+            let signed = target.request(branding, envelope, authorization, id, timeout);
+            target.post(&signed, claim.urgent, &mut diagnostics).instrument(span.clone()).await
         }
         Err(failure) => Err(failure),
     };

@@ -5,16 +5,15 @@ use std::{sync::Arc, time::Duration};
 use anyhow::Result;
 use cablegram_core::{
     cipher::Cipher,
-    diagnostics::Diagnostics,
+    diagnostics::{Diagnostics, MaskedRequest},
     endpoint::{Branding, Credentials},
     envelope::Envelope,
     guard::WebhookUrl,
-    id::WebhookId,
+    id::{AttemptId, WebhookId},
 };
 use cablegram_egress::{Client, Failure, Request, Response, TokenSource};
 use cablegram_platform::gateway::{self, OAuth2, WebhookTls};
 use cablegram_store::claims::StoredEndpoint;
-use chrono::Utc;
 use http::{HeaderValue, header::AUTHORIZATION};
 
 use super::sender::Sender;
@@ -85,23 +84,39 @@ impl Target {
         tokens.authorization(branding.user_agent(), timeout.min(MAX_TOKEN_TIMEOUT)).await.map(Some)
     }
 
-    /// Signs the event, and posts it.
-    pub(super) async fn post(
+    /// Signs the event. The attempt's own time is used, so that the request can be rebuilt from history.
+    pub(super) fn request(
         &self,
         branding: &Branding,
         envelope: &Envelope,
         authorization: Option<HeaderValue>,
+        attempt: AttemptId,
         timeout: Duration,
+    ) -> Request {
+        let mut headers = self.credentials.headers(branding, envelope, attempt.created_at());
+        headers.extend(authorization.map(|value| (AUTHORIZATION, value)));
+        let body = self.credentials.body(envelope);
+        Request { headers, body, timeout, body_timeout: BODY_TIMEOUT }
+    }
+
+    /// Notes the request in `diagnostics` if it fails, or if a person asked for it. The others are
+    /// too many to keep.
+    pub(super) async fn post(
+        &self,
+        request: &Request,
+        is_manual: bool,
         diagnostics: &mut Diagnostics,
     ) -> Result<Response, Failure> {
-        let mut headers = self.credentials.headers(branding, envelope, Utc::now());
-        headers.extend(authorization.clone().map(|value| (AUTHORIZATION, value)));
-
-        let body = self.credentials.body(envelope);
-        let request = Request { headers, body, timeout, body_timeout: BODY_TIMEOUT };
-        let response = self.client.post(&request, diagnostics).await?;
-        if let Some((tokens, authorization)) = self.tokens.as_ref().zip(authorization) {
-            tokens.observe(&authorization, response.status);
+        let result = self.client.post(request, diagnostics).await;
+        if is_manual || !result.as_ref().is_ok_and(|response| response.status.is_success()) {
+            let url = self.client.url().as_url().as_str();
+            diagnostics.request = Some(Box::new(MaskedRequest::new(url, &request.headers)));
+        }
+        let response = result?;
+        if let Some((tokens, authorization)) =
+            self.tokens.as_ref().zip(request.headers.get(AUTHORIZATION))
+        {
+            tokens.observe(authorization, response.status);
         }
         Ok(response)
     }

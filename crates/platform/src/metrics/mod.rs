@@ -27,6 +27,15 @@ pub enum LocalFault {
     Resolver,
 }
 
+#[derive(Clone, Copy, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
+pub enum MailOutcome {
+    Sent,
+    Refused,
+    Deferred,
+    Failed,
+}
+
 static METRICS: LazyLock<Instruments> = LazyLock::new(Instruments::new);
 
 pub fn events_accepted(count: u64) {
@@ -57,6 +66,10 @@ fn count_local_faults(cause: LocalFault, count: u64) {
 /// Requests that a receiver provably did not process, and that went again within their attempt.
 pub fn resends(count: u64) {
     METRICS.resends.add(count, &[]);
+}
+
+pub fn mail(outcome: MailOutcome, count: u64) {
+    METRICS.mail.add(count, &[KeyValue::new("outcome", <&str>::from(outcome))]);
 }
 
 pub fn receiver_connections(open: usize, limit: usize) {
@@ -181,6 +194,9 @@ pub(crate) fn init_dispatcher() {
     }
     for cause in <LocalFault as strum::VariantArray>::VARIANTS {
         count_local_faults(*cause, 0);
+    }
+    for outcome in <MailOutcome as strum::VariantArray>::VARIANTS {
+        mail(*outcome, 0);
     }
     resends(0);
     in_flight(0);

@@ -5,6 +5,8 @@
 
 mod amqp_url;
 mod error;
+mod mail;
+mod portal;
 mod relay;
 mod source;
 mod unknown;
@@ -26,10 +28,14 @@ use url::Url;
 
 pub(crate) use amqp_url::AmqpUrl;
 pub use error::SettingsError;
+pub use mail::MailSettings;
+pub use portal::PortalSettings;
 pub use relay::RelaySettings;
 use source::Source;
 pub use unknown::UnknownVariable;
 pub use values::LogFormat;
+
+pub const DEFAULT_BRAND: &str = "Cablegram";
 
 /// Has no `Debug`, since a proxy's URL may hold a password.
 #[derive(Clone)]
@@ -73,7 +79,7 @@ pub struct Settings {
     pub allow_plain_http: bool,
     /// Where webhook hosts are resolved. Empty means the system's name servers.
     pub nameservers: Vec<SocketAddr>,
-    /// PEM root certificates trusted for receivers, in addition to the system's.
+    /// PEM root certificates trusted for receivers and the mail server, in addition to the system's.
     pub extra_ca_file: Option<PathBuf>,
     /// The proxy that requests to receivers go through.
     pub egress_proxy: Option<Url>,
@@ -96,8 +102,10 @@ pub struct Settings {
     pub payload_retention: Option<Duration>,
     /// The age at which audit entries are deleted. By default they are kept.
     pub audit_retention: Option<Duration>,
-    /// The name in request headers and on the portal.
+    /// The name in request headers.
     pub brand: String,
+    pub portal: PortalSettings,
+    pub mail: Option<MailSettings>,
     /// How log lines are written.
     pub log_format: LogFormat,
     /// The least severe level that is logged.
@@ -136,6 +144,7 @@ impl Settings {
     fn read(source: &mut Source) -> Result<Self, SettingsError> {
         use values::*;
         let ports = source.list("ALLOWED_PORTS", "443", port_or_any)?;
+        let brand = source.with_default("BRAND", DEFAULT_BRAND, brand)?;
         Ok(Self {
             database_url: source.required("DATABASE_URL", database_url)?,
             database_pool_size: source.with_default("DATABASE_POOL_SIZE", "8", number(1..=1000))?,
@@ -171,12 +180,19 @@ impl Settings {
             retention: source.with_default("RETENTION", "90d", nonzero_duration)?,
             payload_retention: source.optional("PAYLOAD_RETENTION", nonzero_duration)?,
             audit_retention: source.optional("AUDIT_RETENTION", nonzero_duration)?,
-            brand: source.with_default("BRAND", "Cablegram", brand)?,
+            portal: PortalSettings::read(source, &brand)?,
+            mail: MailSettings::read(source)?,
+            brand,
             log_format: source.with_default("LOG_FORMAT", "json", choice)?,
             log_level: source.with_default("LOG_LEVEL", "info", log_level)?,
             // Last, when every name has been asked for.
             unknown_variables: source.unknown_variables(),
         })
+    }
+
+    /// Whether customers know the service by a name of the operator's.
+    pub fn is_white_label(&self) -> bool {
+        !self.portal.title.contains(DEFAULT_BRAND)
     }
 
     pub fn guard(&self) -> Guard {

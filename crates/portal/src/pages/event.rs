@@ -5,16 +5,15 @@ use std::collections::HashMap;
 use actix_web::HttpResponse;
 use actix_web::http::header::ContentType;
 use askama::Template;
-use askama::filters::{Html, escape};
 use cablegram_application::error::{AppError, AppResult, ErrorCode};
 use cablegram_application::use_cases::history::{self, EventDetails};
-use cablegram_application::use_cases::webhooks;
-use cablegram_core::id::WebhookId;
+use cablegram_application::use_cases::{redelivery, webhooks};
+use cablegram_core::id::{DeliveryId, WebhookId};
 use cablegram_core::status::DeliveryStatus;
 use cablegram_store::history::attempts::Attempt;
 use cablegram_store::history::deliveries::Delivery;
 use cablegram_store::history::events::Event;
-use cablegram_web::{BodyWriter, HttpResult, path_id, streamed};
+use cablegram_web::{HttpResult, path_id, streamed, webhook_id};
 
 use crate::advice::advice;
 use crate::badges::HasBadge;
@@ -22,10 +21,8 @@ use crate::diagnostics;
 use crate::format::{WebhookDisplay, abridged};
 use crate::layout::Layout;
 use crate::pretty_json::indent;
-use crate::session::Session;
-
-/// Escaping can make text five times as long.
-const BYTES_ESCAPED_AT_ONCE: usize = 16 << 10;
+use crate::session::{Session, Submission};
+use crate::streaming::{GAP, write_escaped};
 
 #[derive(Template)]
 #[template(path = "event.html")]
@@ -35,16 +32,12 @@ struct EventPage<'a> {
     has_deliveries: bool,
 }
 
-impl EventPage<'_> {
-    /// Stands for the deliveries, and then for the payload. No escaped text can hold it.
-    const GAP: &'static str = "<!--gap-->";
-}
-
 #[derive(Template)]
 #[template(path = "event_delivery.html")]
 struct DeliverySection<'a> {
     layout: &'a Layout,
     can_retry: bool,
+    is_test: bool,
     delivery: Delivery,
     attempts: Vec<Attempt>,
     /// `None` if the webhook is archived.
@@ -71,15 +64,22 @@ pub async fn show(session: Session) -> HttpResult<HttpResponse> {
     response.insert_header(ContentType::html());
     let layout = session.layout;
     let can_retry = layout.can_write && !event.is_withdrawn();
+    let is_test = event.is_test;
     streamed(response, async move |body| {
         let page = EventPage { layout: &layout, event, has_deliveries: !deliveries.is_empty() };
         let page = page.render().map_err(AppError::internal)?;
-        let mut parts = page.split(EventPage::GAP).map(str::as_bytes);
+        let mut parts = page.split(GAP).map(str::as_bytes);
         body.write(parts.next().unwrap_or_default()).await?;
         while let Some((delivery, attempts)) = deliveries.next().await? {
             let webhook_name = names.get(&delivery.webhook_id);
-            let section =
-                DeliverySection { layout: &layout, can_retry, delivery, attempts, webhook_name };
+            let section = DeliverySection {
+                layout: &layout,
+                can_retry,
+                is_test,
+                delivery,
+                attempts,
+                webhook_name,
+            };
             body.write(section.render().map_err(AppError::internal)?.as_bytes()).await?;
         }
         body.write(parts.next().unwrap_or_default()).await?;
@@ -98,12 +98,12 @@ async fn webhook_names(session: &Session) -> AppResult<HashMap<WebhookId, String
     Ok(names)
 }
 
-async fn write_escaped(body: &mut BodyWriter, mut text: &str) -> AppResult<()> {
-    while !text.is_empty() {
-        let (part, rest) = text.split_at(text.floor_char_boundary(BYTES_ESCAPED_AT_ONCE));
-        let Ok(escaped) = escape(part, Html);
-        body.write(escaped.to_string().as_bytes()).await?;
-        text = rest;
-    }
-    Ok(())
+pub async fn retry(Submission(session, _): Submission) -> HttpResult<HttpResponse> {
+    let Session { app, caller, request, .. } = &session;
+    let delivery: DeliveryId = path_id(request, "delivery_id", ErrorCode::DeliveryNotFound)?;
+    let delivery = redelivery::retry(app, caller, webhook_id(request)?, delivery.into()).await?;
+    session.redirect_with_flash(
+        "Retry requested. Its result will appear below.",
+        &format!("/events/{}", delivery.event_id),
+    )
 }

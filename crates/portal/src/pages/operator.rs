@@ -10,10 +10,15 @@ use cablegram_application::use_cases::activity::{self, Overview};
 use cablegram_application::use_cases::orgs;
 use cablegram_application::use_cases::pagination::{Page, PageRequest};
 use cablegram_application::use_cases::portal_links::{self, IssuedToken, LinkOptions, PortalToken};
+use cablegram_application::use_cases::webhooks::health_reason;
+use cablegram_core::status::Health;
 use cablegram_store::orgs::Org;
+use cablegram_store::overview::WebhookHealth;
 use cablegram_web::{HttpResult, QueryString, client_address};
 use chrono::{TimeDelta, Utc};
+use serde::Deserialize;
 
+use crate::badges::HasBadge;
 use crate::csrf::{check_csrf_token, csrf_token};
 use crate::form::Form;
 use crate::format::FormatCount;
@@ -33,8 +38,28 @@ struct SignInPage {
 struct OverviewPage {
     layout: Layout,
     overview: Overview,
+    /// Of the webhooks that are listed.
+    health: Health,
     orgs: Page<Org>,
     form: Form,
+}
+
+#[derive(Default, Deserialize)]
+struct OverviewQuery {
+    health: Option<Health>,
+    webhooks_cursor: Option<String>,
+    /// Of the orgs.
+    cursor: Option<String>,
+}
+
+impl OverviewPage {
+    fn count_with(&self, health: &Health) -> i64 {
+        self.overview.counts.get(health).copied().unwrap_or(0)
+    }
+
+    fn reason(&self, webhook: &WebhookHealth) -> String {
+        health_reason(&webhook.condition)
+    }
 }
 
 async fn signed_in(app: &App, request: &HttpRequest) -> AppResult<Option<(Operator, PortalToken)>> {
@@ -91,21 +116,24 @@ pub async fn overview(
     let Some((operator, token)) = signed_in(&app, &request).await? else {
         return sign_in_page(&app, &site, Form::default());
     };
-    let cursor = query.all("cursor").next().map(String::from);
-    show_overview(&app, &site, (operator, token), cursor, Form::default()).await
+    show_overview(&app, &site, (operator, token), query.parse()?, Form::default()).await
 }
 
 async fn show_overview(
     app: &App,
     site: &Site,
     (operator, token): (Operator, PortalToken),
-    cursor: Option<String>,
+    query: OverviewQuery,
     form: Form,
 ) -> HttpResult<HttpResponse> {
+    let webhooks = PageRequest { limit: Some(25), cursor: query.webhooks_cursor };
+    let health = query.health.unwrap_or(Health::Failing);
     let page = OverviewPage {
         layout: Layout { csrf_token: csrf_token(&token), ..Layout::without_org(app, site) },
-        overview: activity::overview(app, &operator).await?,
-        orgs: orgs::list(app, &operator, &PageRequest { limit: None, cursor }).await?,
+        overview: activity::overview(app, &operator, health, &webhooks).await?,
+        health,
+        orgs: orgs::list(app, &operator, &PageRequest { limit: None, cursor: query.cursor })
+            .await?,
         form,
     };
     layout::render(HttpResponse::Ok(), &page)
@@ -125,7 +153,8 @@ pub async fn open_portal(
         Err(error) if error.code() == ErrorCode::OrgNotFound => {
             let form =
                 form.with_error(AppError::bad_field("org", "No org has this id or external id."))?;
-            return show_overview(&app, &site, (operator, token), None, form).await;
+            return show_overview(&app, &site, (operator, token), OverviewQuery::default(), form)
+                .await;
         }
         found => found?,
     };

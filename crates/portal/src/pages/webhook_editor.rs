@@ -2,11 +2,13 @@
 
 use actix_web::HttpResponse;
 use askama::Template;
+use cablegram_application::error::AppError;
 use cablegram_application::use_cases::formats;
 use cablegram_application::use_cases::webhooks::{self, WebhookChanges};
+use cablegram_core::event::RESERVED_PREFIX;
 use cablegram_store::catalog::EventType;
 use cablegram_store::webhooks::Webhook;
-use cablegram_web::{HttpResult, webhook_id};
+use cablegram_web::HttpResult;
 
 use super::gateway_form::{self, SavedGateway};
 use super::{catalog, webhook_form};
@@ -65,6 +67,18 @@ async fn show(
     session.render(&EditorPage { layout, webhook, header_names, gateway, catalog, form })
 }
 
+/// A misspelt type may get the full name of a notice as its suggestion.
+fn without_our_name(session: &Session, error: AppError) -> AppError {
+    match error.message().split_once(". Did you mean") {
+        Some((problem, likely))
+            if session.layout.is_white_label && likely.contains(RESERVED_PREFIX) =>
+        {
+            AppError::new(error.code(), problem.to_owned())
+        }
+        _ => error,
+    }
+}
+
 pub async fn new(session: Session) -> HttpResult<HttpResponse> {
     show(&session, None, |_| Form::default()).await
 }
@@ -88,21 +102,22 @@ pub async fn create(Submission(session, form): Submission) -> HttpResult<HttpRes
             session.redirect_with_flash(flash, &format!("/webhooks/{}", webhook.id))
         }
         Err(error) => {
-            let form = form.with_error(error)?;
+            let form = form.with_error(without_our_name(&session, error))?;
             show(&session, None, |_| form).await
         }
     }
 }
 
 pub async fn edit(session: Session) -> HttpResult<HttpResponse> {
-    let webhook =
-        webhooks::get(&session.app, &session.caller, webhook_id(&session.request)?).await?;
-    show(&session, Some(&webhook), |catalog| webhook_form::fill(&webhook.config, catalog)).await
+    let webhook = session.writable_webhook().await?;
+    show(&session, Some(&webhook), |catalog| {
+        webhook_form::fill(&session.layout, &webhook.config, catalog)
+    })
+    .await
 }
 
 pub async fn update(Submission(session, form): Submission) -> HttpResult<HttpResponse> {
-    let webhook =
-        webhooks::get(&session.app, &session.caller, webhook_id(&session.request)?).await?;
+    let webhook = session.writable_webhook().await?;
     let updated = async {
         let changes = webhook_form::only_changed(webhook_form::parse(&form)?, &webhook.config);
         let changes = SavedGateway::of(&session.app, &webhook).add_changes(&form, changes);
@@ -113,7 +128,7 @@ pub async fn update(Submission(session, form): Submission) -> HttpResult<HttpRes
             session.redirect_with_flash("Changes saved.", &format!("/webhooks/{}", webhook.id))
         }
         Err(error) => {
-            let form = form.with_error(error)?;
+            let form = form.with_error(without_our_name(&session, error))?;
             show(&session, Some(&webhook), |_| form).await
         }
     }

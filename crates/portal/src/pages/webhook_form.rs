@@ -9,20 +9,24 @@ use cablegram_store::catalog::EventType;
 use cablegram_store::webhooks::Config;
 
 use crate::form::Form;
+use crate::layout::Layout;
+use crate::notice_names;
 
-pub fn fill(config: &Config, catalog: &[EventType]) -> Form {
+pub fn fill(layout: &Layout, config: &Config, catalog: &[EventType]) -> Form {
     let has_checkbox =
         |entry: &&str| *entry == "*" || catalog.iter().any(|event_type| event_type.name == *entry);
     let (checked, patterns): (Vec<_>, Vec<_>) =
         config.events.iter().map(String::as_str).partition(has_checkbox);
-    (checked.iter().fold(Form::default(), |form, entry| form.with("events", entry)))
-        .with("patterns", patterns.join(", "))
-        .with("url", config.destination.url().unwrap_or_default())
-        .with("pull", config.destination.is_pull())
-        .with("description", config.description.as_deref().unwrap_or_default())
-        .with("filter", config.filter.as_deref().unwrap_or_default())
-        .with("ordered", config.ordered)
-        .with("rate_limit", config.rate_limit.map(|limit| limit.to_string()).unwrap_or_default())
+    (checked
+        .iter()
+        .fold(Form::default(), |form, entry| form.with("events", layout.type_name(entry))))
+    .with("patterns", patterns.join(", "))
+    .with("url", config.destination.url().unwrap_or_default())
+    .with("pull", config.destination.is_pull())
+    .with("description", config.description.as_deref().unwrap_or_default())
+    .with("filter", config.filter.as_deref().unwrap_or_default())
+    .with("ordered", config.ordered)
+    .with("rate_limit", config.rate_limit.map(|limit| limit.to_string()).unwrap_or_default())
 }
 
 pub fn parse(form: &Form) -> AppResult<WebhookChanges> {
@@ -31,7 +35,7 @@ pub fn parse(form: &Form) -> AppResult<WebhookChanges> {
         return Err(AppError::bad_field("url", "Enter the URL that events should be sent to."));
     }
     let patterns = form.get("patterns").split([',', ' ']).filter(|pattern| !pattern.is_empty());
-    let events: Vec<_> = form.all("events").chain(patterns).map(String::from).collect();
+    let events: Vec<_> = form.all("events").chain(patterns).map(notice_names::real).collect();
     if events.is_empty() {
         return Err(AppError::bad_field("events", "Choose at least one event type."));
     }

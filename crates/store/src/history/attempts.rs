@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use cablegram_core::diagnostics::HttpVersion;
+use cablegram_core::diagnostics::{HttpVersion, MaskedRequest};
 use cablegram_core::id::{AttemptId, DeliveryId, EventId, OrgId, WebhookId};
 use cablegram_core::status::{AttemptStatus, ErrorKind};
 use chrono::{DateTime, Utc};
@@ -11,7 +11,7 @@ use const_format::formatcp;
 use tokio_postgres::Row;
 
 use crate::db::Db;
-use crate::diagnostics::{decode_headers, decode_version};
+use crate::diagnostics::{decode_headers, decode_request, decode_version};
 use crate::error::Result;
 use crate::sql::sql;
 
@@ -97,6 +97,27 @@ pub(super) fn read(row: &Row) -> Result<Attempt> {
         },
         response_headers: headers.map(decode_headers).unwrap_or_default(),
     })
+}
+
+/// One of the event's attempts, with its request if that was kept.
+pub async fn find_with_request(
+    db: &impl Db,
+    org: OrgId,
+    event: EventId,
+    id: AttemptId,
+) -> Result<Option<(Attempt, Option<MaskedRequest>)>> {
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS}, a.request FROM attempts a
+             WHERE a.org_id = :org_id AND a.id = :id
+               AND a.delivery_id = ANY (ARRAY(SELECT id FROM deliveries WHERE event_id = :event_id))"
+        ),
+        org_id = org,
+        event_id = event,
+        id = id,
+    );
+    let Some(row) = db.optional(statement).await? else { return Ok(None) };
+    Ok(Some((read(&row)?, row.try_get::<_, Option<&str>>("request")?.map(decode_request))))
 }
 
 /// A page of a webhook's attempts, newest first.

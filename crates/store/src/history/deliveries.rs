@@ -83,3 +83,21 @@ pub async fn of_event(db: &impl Db, org: OrgId, event: EventId) -> Result<Vec<De
     );
     db.rows(statement).await?.iter().map(read).collect()
 }
+
+/// How many deliveries of each event are in each status.
+pub async fn count_by_status(
+    db: &impl Db,
+    org: OrgId,
+    events: &[EventId],
+) -> Result<Vec<(EventId, DeliveryStatus, i64)>> {
+    // OFFSET 0 keeps the planner on the index by event.
+    let statement = sql!(
+        "SELECT given.id, status, count(*) AS count FROM unnest(:event_ids) AS given(id),
+         LATERAL (SELECT org_id, status FROM delivery_states WHERE event_id = given.id OFFSET 0) d
+         WHERE org_id = :org_id GROUP BY given.id, status",
+        org_id = org,
+        event_ids = events,
+    );
+    let read = |row: &Row| Ok((row.try_get("id")?, row.try_get("status")?, row.try_get("count")?));
+    db.rows(statement).await?.iter().map(read).collect()
+}

@@ -31,7 +31,10 @@ pub struct EventSearch<'a> {
     pub resource_type: Option<&'a str>,
     pub resource_id: Option<&'a str>,
     pub webhook: Option<WebhookId>,
-    pub status: Option<DeliveryStatus>,
+    /// It has a delivery in one of these.
+    pub statuses: &'a [DeliveryStatus],
+    /// It has no delivery.
+    pub is_unsent: bool,
     pub hides_held_back: bool,
     pub from: Uuid,
     pub before: Uuid,
@@ -81,9 +84,9 @@ pub async fn search(
     search: &EventSearch<'_>,
     limit: i64,
 ) -> Result<Vec<SearchHit>> {
-    let EventSearch { event_types, resource_type, resource_id, webhook, status, .. } = *search;
-    let statement = match (webhook, status, event_types, resource_type.or(resource_id)) {
-        (None, None, Some(types), None) => sql!(
+    let EventSearch { event_types, resource_type, resource_id, webhook, statuses, .. } = *search;
+    let statement = match (webhook, statuses, event_types, resource_type.or(resource_id)) {
+        (None, [], Some(types), None) if !search.is_unsent => sql!(
             // The newest of each type, merged. Only the index by type has this order, so the
             // planner cannot look for a rare type among all events.
             formatcp!(
@@ -105,12 +108,15 @@ pub async fn search(
             hides_held_back = search.hides_held_back,
             limit = limit,
         ),
-        (None, None, ..) => sql!(
+        (None, [], ..) => sql!(
             formatcp!(
                 "SELECT {COLUMNS}, e.id AS position FROM events e
                  WHERE e.org_id = :org_id AND e.id >= :from AND e.id < :before AND {MATCHES}
+                   AND (NOT :is_unsent
+                        OR coalesce((SELECT false FROM deliveries WHERE event_id = e.id LIMIT 1), true))
                  ORDER BY e.id DESC LIMIT :limit"
             ),
+            is_unsent = search.is_unsent,
             org_id = org,
             from = search.from,
             before = search.before,
@@ -121,7 +127,7 @@ pub async fn search(
             limit = limit,
         ),
         _ => dynamic_sql!(
-            &search_by_delivery(status),
+            &search_by_delivery(statuses),
             org_id = org,
             from = search.from,
             before = search.before,
@@ -130,7 +136,7 @@ pub async fn search(
             resource_id = resource_id,
             hides_held_back = search.hides_held_back,
             webhook_id = webhook,
-            status = status,
+            statuses = statuses,
             limit = limit,
         )?,
     };
@@ -139,19 +145,33 @@ pub async fn search(
     db.rows(statement).await?.into_iter().map(read).collect()
 }
 
-fn search_by_delivery(status: Option<DeliveryStatus>) -> String {
+/// One subquery for each status, so that each can use its own index.
+fn search_by_delivery(statuses: &[DeliveryStatus]) -> String {
+    if statuses.is_empty() {
+        return newest_by_delivery(None);
+    }
+    let branches = statuses.iter().map(|status| format!("({})", newest_by_delivery(Some(*status))));
+    format!(
+        "SELECT * FROM ({}) found ORDER BY position DESC LIMIT :limit",
+        Vec::from_iter(branches).join(" UNION ALL ")
+    )
+}
+
+fn newest_by_delivery(status: Option<DeliveryStatus>) -> String {
     // A status is computed, so a rare one is first narrowed down by something that is indexed.
     let indexed_condition = match status {
-        None => "true",
-        Some(DeliveryStatus::Succeeded) => MAY_HAVE_SUCCEEDED,
-        Some(status) if status.is_open() => {
-            // The queue is indexed by webhook, not by org.
-            "d.id IN (SELECT delivery_id FROM queue
-                      WHERE webhook_id = ANY (ARRAY(SELECT id FROM webhooks WHERE org_id = :org_id))
-                        AND org_id = :org_id)"
-        }
-        Some(_) => "d.ended_as = :status",
+        None => "true".to_owned(),
+        Some(DeliveryStatus::Succeeded) => MAY_HAVE_SUCCEEDED.to_owned(),
+        // The queue is indexed by webhook, not by org.
+        Some(status) if status.is_open() => "d.id IN (
+            SELECT delivery_id FROM queue
+            WHERE webhook_id = ANY (ARRAY(SELECT id FROM webhooks WHERE org_id = :org_id))
+              AND org_id = :org_id)"
+            .to_owned(),
+        Some(ending) => format!("d.ended_as = '{ending}'"),
     };
+    let has_status =
+        status.map_or("true".to_owned(), |it| format!("coalesce(d.status = '{it}', false)"));
     // An event with several deliveries that match is listed at the last of them. Without `coalesce`
     // the planner expects too few matches to fill a page, and reads and sorts every candidate.
     format!(
@@ -160,11 +180,11 @@ fn search_by_delivery(status: Option<DeliveryStatus>) -> String {
          WHERE d.org_id = :org_id AND d.id >= :from AND d.id < :before AND {indexed_condition}
            AND {MATCHES}
            AND (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
-           AND (:status IS NULL OR coalesce(d.status = :status, false))
+           AND {has_status}
            AND (:webhook_id IS NOT NULL OR coalesce((
                    SELECT false FROM delivery_states later
-                   WHERE later.event_id = d.event_id AND later.id > d.id AND later.status = :status
-                   LIMIT 1), true))
+                   WHERE later.event_id = d.event_id AND later.id > d.id
+                     AND later.status = ANY (:statuses) LIMIT 1), true))
          ORDER BY d.id DESC LIMIT :limit"
     )
 }

@@ -139,6 +139,6 @@ fn status_condition(status: DeliveryStatus, mode: Option<DeliveryMode>) -> Strin
         }
         (ending, _) => format!("d.ended_as = '{ending}'"),
     };
-    // `coalesce` raises the planner's estimate of matches, as in `event_search::search_by_delivery`.
+    // `coalesce` raises the planner's estimate of matches, as in `event_search::newest_by_delivery`.
     format!("{indexed_condition} AND coalesce(d.status = '{status}', false)")
 }

@@ -18,12 +18,14 @@ WHERE id = (
           AND (SELECT (SELECT true FROM queue WHERE webhook_id = w.id AND epoch < w.epoch
                        ORDER BY due_at LIMIT 1)
                FROM webhooks w WHERE id = r.webhook_id AND cancelling) IS NULL
-          -- Backpressure: wait while the webhook has a backlog.
+          -- Backpressure: wait while the webhook has a backlog, unless it is still counting.
           AND (SELECT true FROM queue
-               WHERE webhook_id = r.webhook_id AND due_at <= now() AND lease_until <= now()
+               WHERE r.counted_to IS NULL
+                 AND webhook_id = r.webhook_id AND due_at <= now() AND lease_until <= now()
                ORDER BY due_at OFFSET :max_waiting LIMIT 1) IS NULL
         FOR UPDATE SKIP LOCKED
     ) ready
     LIMIT 1)
   AND pg_try_advisory_xact_lock(hashtextextended(webhook_id::text, 0))
-RETURNING id, org_id, webhook_id, after_event_id, before_event_id, only_failed
+RETURNING id, org_id, webhook_id, after_event_id, before_event_id, only_failed, includes_retrying,
+          counted_to

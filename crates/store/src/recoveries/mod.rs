@@ -1,11 +1,18 @@
-//! Recoveries. Each goes through an org's events in a time range, a batch at a time, and queues again
-//! what one webhook missed.
+//! Recoveries. Each goes through an org's events in a time range twice, a batch at a time: first to
+//! count what one webhook missed, and then to queue it.
 
+mod candidates;
+mod missed;
 mod progress;
+mod range;
 mod resending;
+mod turns;
 
-pub use progress::{
-    Coverage, Recovery, advance, any_in_progress, count_in_progress, finish, lock_next, postpone,
-    start,
+pub use missed::{Batch, Limits, Missed, MissedAs, Subscriber, next_missed};
+pub use progress::{Progress, find, list, stop, under_way};
+pub use range::{Coverage, Range};
+pub use resending::resend;
+pub use turns::{
+    Recovery, abandon, advance, advance_count, any_in_progress, count_in_progress, finish,
+    lock_next, postpone, start,
 };
-pub use resending::{Candidate, ExistingDelivery, candidates, event_data, resend, retry_now};

@@ -1,113 +1,127 @@
-//! Starts recoveries, picks the next one to work on, and stores how far each has got.
+//! How far recoveries have got, and stopping them.
 
-use cablegram_core::id::{EventId, OrgId, RecoveryId, WebhookId};
-use chrono::{DateTime, TimeDelta, Utc};
+use cablegram_core::id::{OrgId, RecoveryId, WebhookId};
+use cablegram_core::status::RecoveryStatus;
+use chrono::{DateTime, Utc};
+use const_format::formatcp;
+use tokio_postgres::Row;
 
 use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::sql::sql;
 
-pub struct Recovery {
+/// SQL, on a row `p` of `recovery_progress`: `awaited`, with how many of its awaited deliveries have
+/// succeeded or failed by now, and the ids and attempt numbers of the rest.
+pub(super) const AWAITED: &str = "LATERAL (
+    SELECT count(*) FILTER (WHERE succeeded) AS succeeded,
+           count(*) FILTER (WHERE NOT succeeded) AS failed,
+           ARRAY[]::uuid[] || array_agg(id) FILTER (WHERE succeeded IS NULL) AS ids,
+           ARRAY[]::integer[] || array_agg(number) FILTER (WHERE succeeded IS NULL) AS numbers
+    FROM (SELECT *, coalesce(
+              (SELECT succeeded FROM attempts WHERE delivery_id = one.id AND number = one.number),
+              CASE WHEN (SELECT true FROM queue WHERE delivery_id = one.id) IS NULL THEN false END
+          ) AS succeeded
+          FROM unnest(p.awaited_ids, p.awaited_numbers) AS one(id, number) OFFSET 0) results
+    ) awaited";
+
+const SELECT: &str = formatcp!(
+    "SELECT * FROM (
+         SELECT p.id, p.webhook_id, p.since, p.until,
+                p.succeeded + awaited.succeeded AS succeeded, p.failed + awaited.failed AS failed,
+                p.queued - cardinality(awaited.ids) AS processed,
+                -- What there is to send may have changed since it was counted.
+                CASE WHEN NOT is_queuing AND NOT p.is_stopped THEN p.queued
+                     WHEN p.total IS NOT NULL THEN greatest(p.total, p.queued) END AS total,
+                CASE WHEN p.is_stopped THEN 'stopped'
+                     WHEN is_queuing OR cardinality(awaited.ids) > 0 THEN 'running'
+                     ELSE 'completed' END AS status
+         FROM (SELECT *, EXISTS (SELECT FROM recoveries WHERE id = p.id) AS is_queuing
+               FROM recovery_progress p WHERE org_id = :org_id AND webhook_id = :webhook_id) p,
+              {AWAITED}
+     ) progress"
+);
+
+/// Beyond those that still queue deliveries, [`under_way`] looks at only this many of the newest.
+const NEWEST_EXAMINED: i64 = 10;
+
+pub struct Progress {
     pub id: RecoveryId,
-    pub org_id: OrgId,
     pub webhook_id: WebhookId,
-    pub coverage: Coverage,
-    /// The events still to be examined have ids between these two, both excluded.
-    pub(super) after: EventId,
-    pub(super) before: EventId,
+    pub since: DateTime<Utc>,
+    pub until: DateTime<Utc>,
+    pub status: RecoveryStatus,
+    /// `None` while it is being counted.
+    pub total: Option<i64>,
+    /// Those that have had their attempt, or were queued for a scheduled time.
+    pub processed: i64,
+    pub succeeded: i64,
+    pub failed: i64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Coverage {
-    /// Deliveries that ended without success, and matching events that never went to the webhook.
-    AllMissed,
-    /// Deliveries that ended without success, and at once those that wait for a retry.
-    Failed,
+fn read(row: &Row) -> Result<Progress> {
+    Ok(Progress {
+        id: row.try_get("id")?,
+        webhook_id: row.try_get("webhook_id")?,
+        since: row.try_get("since")?,
+        until: row.try_get("until")?,
+        status: row.try_get("status")?,
+        total: row.try_get("total")?,
+        processed: row.try_get("processed")?,
+        succeeded: row.try_get("succeeded")?,
+        failed: row.try_get("failed")?,
+    })
 }
 
-/// Covers the events accepted from `since` to `until`, both included, but none accepted after this
-/// call.
-pub async fn start(
+pub async fn find(
     db: &impl Db,
     org: OrgId,
     webhook: WebhookId,
-    since: DateTime<Utc>,
-    until: Option<DateTime<Utc>>,
-    coverage: Coverage,
-) -> Result<RecoveryId> {
-    // Times are whole seconds, so `until` includes all of its second.
-    let end = until
-        .and_then(|until| until.checked_add_signed(TimeDelta::seconds(1)))
-        .map(EventId::first_at);
-    let now = EventId::generate();
-    let id = RecoveryId::generate();
+    id: RecoveryId,
+) -> Result<Option<Progress>> {
+    let statement =
+        sql!(formatcp!("{SELECT} WHERE id = :id"), org_id = org, webhook_id = webhook, id = id);
+    db.optional(statement).await?.as_ref().map(read).transpose()
+}
+
+/// Newest first.
+pub async fn list(
+    db: &impl Db,
+    org: OrgId,
+    webhook: WebhookId,
+    before: Option<RecoveryId>,
+    limit: i64,
+) -> Result<Vec<Progress>> {
     let statement = sql!(
-        "INSERT INTO recoveries (id, org_id, webhook_id, after_event_id, before_event_id, only_failed)
-         VALUES (:id, :org_id, :webhook_id, :after_event_id, :before_event_id, :only_failed)",
-        only_failed = coverage == Coverage::Failed,
-        id = id,
+        formatcp!("{SELECT} WHERE :before IS NULL OR id < :before ORDER BY id DESC LIMIT :limit"),
         org_id = org,
         webhook_id = webhook,
-        after_event_id = EventId::first_at(since),
-        before_event_id = end.map_or(now, |end| end.min(now)),
+        before = before,
+        limit = limit,
     );
-    db.execute(statement).await?;
-    Ok(id)
+    db.rows(statement).await?.iter().map(read).collect()
 }
 
-pub async fn count_in_progress(db: &impl Db, webhook: WebhookId) -> Result<i64> {
+/// Those that are running, oldest first.
+pub async fn under_way(db: &impl Db, org: OrgId, webhook: WebhookId) -> Result<Vec<Progress>> {
     let statement = sql!(
-        "SELECT count(*) AS count FROM recoveries WHERE webhook_id = :webhook_id",
+        formatcp!(
+            "{SELECT} WHERE status = 'running' AND id = ANY (ARRAY(
+                 SELECT id FROM recoveries WHERE webhook_id = :webhook_id
+                 UNION ALL (SELECT id FROM recovery_progress WHERE webhook_id = :webhook_id
+                            ORDER BY id DESC LIMIT {NEWEST_EXAMINED})))
+             ORDER BY id"
+        ),
+        org_id = org,
         webhook_id = webhook,
     );
-    Ok(db.one(statement).await?.try_get("count")?)
+    db.rows(statement).await?.iter().map(read).collect()
 }
 
-pub async fn any_in_progress(db: &impl Db) -> Result<bool> {
-    Ok(db.optional(sql!("SELECT FROM recoveries LIMIT 1")).await?.is_some())
-}
-
-/// Locks a recovery of the org that was served least recently, among those whose webhook has at most
-/// `max_waiting` deliveries due and unclaimed.
-pub async fn lock_next(tx: &Transaction, max_waiting: i64) -> Result<Option<Recovery>> {
-    let statement = sql!(include_str!("lock_next_recovery.sql"), max_waiting = max_waiting);
-    let Some(row) = tx.optional(statement).await? else { return Ok(None) };
-    Ok(Some(Recovery {
-        id: row.try_get("id")?,
-        org_id: row.try_get("org_id")?,
-        webhook_id: row.try_get("webhook_id")?,
-        coverage: if row.try_get("only_failed")? { Coverage::Failed } else { Coverage::AllMissed },
-        after: row.try_get("after_event_id")?,
-        before: row.try_get("before_event_id")?,
-    }))
-}
-
-/// Ends the recovery's turn after a step that failed, and so rolled back.
-pub async fn postpone(db: &impl Db, recovery: &Recovery) -> Result<()> {
-    let statement =
-        sql!("UPDATE recoveries SET visited_at = now() WHERE id = :id", id = recovery.id);
-    db.execute(statement).await.map(drop)
-}
-
-/// Moves a recovery's cursor past `event`.
-pub async fn advance(tx: &Transaction, recovery: &Recovery, event: EventId) -> Result<()> {
-    let statement = sql!(
-        "UPDATE recoveries SET after_event_id = :event_id WHERE id = :id",
-        id = recovery.id,
-        event_id = event,
-    );
-    tx.execute(statement).await.map(drop)
-}
-
-pub async fn finish(tx: &Transaction, recovery: &Recovery) -> Result<()> {
-    // Another of the org's recoveries takes over the record that the org has just had a turn.
-    let statement = sql!(
-        "WITH finished AS (DELETE FROM recoveries WHERE id = :id)
-         UPDATE recoveries SET visited_at = now()
-         WHERE id = (SELECT id FROM recoveries WHERE org_id = :org_id AND id <> :id
-                     ORDER BY visited_at DESC LIMIT 1 FOR UPDATE SKIP LOCKED)",
-        id = recovery.id,
-        org_id = recovery.org_id,
-    );
-    tx.execute(statement).await.map(drop)
+/// Ends the recovery, and cancels what it has queued and no dispatcher or receiver has claimed.
+pub async fn stop(tx: &Transaction, org: OrgId, id: RecoveryId) -> Result<()> {
+    // This waits for a dispatcher's step, so the next statement sees all that was queued.
+    let end =
+        sql!("DELETE FROM recoveries WHERE org_id = :org_id AND id = :id", org_id = org, id = id);
+    tx.execute(end).await?;
+    tx.execute(sql!(include_str!("stop.sql"), org_id = org, id = id)).await.map(drop)
 }

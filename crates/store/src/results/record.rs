@@ -11,8 +11,9 @@ use cablegram_core::{
 
 use super::gone::disable_gone_webhooks;
 use crate::db::{Db, Store};
-use crate::diagnostics::{encode_headers, encode_version};
+use crate::diagnostics::{encode_headers, encode_request, encode_version};
 use crate::error::Result;
+use crate::health::rule::{RECENT_MINUTES, RESULTS_KEPT};
 use crate::sql::{call, column, sparse_column};
 
 /// Records the attempts, and ends or reschedules their deliveries. Returns how many were dropped
@@ -61,6 +62,10 @@ pub async fn record(
         wait_times_ms = sparse_column(reports, |it| it.diagnostics.timings.wait.map(millis)),
         header_texts =
             sparse_column(reports, |it| encode_headers(&it.diagnostics.response_headers)),
+        request_texts =
+            sparse_column(reports, |it| it.diagnostics.request.as_deref().map(encode_request)),
+        results_kept = RESULTS_KEPT,
+        recent_seconds = f64::from(RECENT_MINUTES * 60),
     );
     Ok(store.one(statement).await?.try_get::<_, i32>("dropped_count")? as usize)
 }

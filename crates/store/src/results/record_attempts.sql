@@ -41,8 +41,12 @@ CREATE FUNCTION record_attempts(
     tls_times_ms         integer[],
     wait_times_ms        integer[],
     header_texts         text[],
+    request_texts        text[],
     -- How many failed events to remember for each webhook.
-    confirming_events    integer
+    confirming_events    integer,
+    -- These two are explained in health/rule.rs.
+    results_kept         integer,
+    recent_seconds       double precision
 ) RETURNS integer LANGUAGE plpgsql
 -- Pins the plans to index look-ups: see sql/functions.rs.
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off
@@ -129,24 +133,25 @@ BEGIN
           (org_id, id, webhook_id, event_id, delivery_id, attempted_at, number, status, succeeded,
            pulled, response_status, response_time_ms, error_kind, error, response_body,
            remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms, response_headers,
-           excused, manual)
+           excused, manual, request)
     SELECT org_id, id, webhook_id, event_id, delivery_id, attempted_at, number, status, succeeded,
            pulled, response_status, response_time_ms, error_kind, error,
            -- A response may echo data that was erased during the attempt.
            CASE WHEN (index = ANY (erased_indexes)) IS NOT TRUE THEN response_body END,
            remote_address, http_version, dns_ms, connect_ms, tls_ms, wait_ms,
            CASE WHEN (index = ANY (erased_indexes)) IS NOT TRUE THEN response_headers END,
-           excused, nullif(is_urgent, false) AS manual
+           excused, nullif(is_urgent, false) AS manual, request
     FROM unnest(org_ids, attempt_ids, webhook_ids, event_ids, delivery_ids, attempt_times,
                 attempt_numbers, attempt_statuses, succeeded_flags, pulled_flags, response_statuses,
                 response_times_ms, error_kinds, error_messages, response_bodies,
                 remote_addresses, http_versions, dns_times_ms, connect_times_ms, tls_times_ms,
-                wait_times_ms, header_texts, excused_flags, urgent_flags) WITH ORDINALITY
+                wait_times_ms, header_texts, excused_flags, urgent_flags, request_texts)
+         WITH ORDINALITY
       AS result(org_id,  id,          webhook_id,  event_id,  delivery_id,  attempted_at,
                 number,          status,           succeeded,       pulled,       response_status,
                 response_time_ms,  error_kind,  error,          response_body,
                 remote_address,   http_version,  dns_ms,       connect_ms,       tls_ms,
-                wait_ms,       response_headers, excused,   is_urgent, index)
+                wait_ms,       response_headers, excused,   is_urgent,    request, index)
     WHERE index <> ALL (dropped_indexes);
 
     -- 5. Add them to their webhooks' counters.
@@ -157,11 +162,15 @@ BEGIN
                coalesce(max(index) FILTER (WHERE succeeded) OVER same_webhook, 0)
                    AS last_success_index
         FROM unnest(webhook_ids, attempt_times, attempt_statuses, succeeded_flags,
-                    response_times_ms, event_ids, excused_flags, max_gaps_seconds) WITH ORDINALITY
+                    response_times_ms, event_ids, excused_flags, max_gaps_seconds, attempt_ids)
+             WITH ORDINALITY
           AS result(webhook_id,  attempted_at,  status,           succeeded,
-                    response_time_ms,  event_id,  excused,       max_gap_seconds, index)
+                    response_time_ms,  event_id,  excused,       max_gap_seconds,  attempt_id, index)
         WHERE index <> ALL (dropped_indexes)
-        WINDOW same_webhook AS (PARTITION BY webhook_id)
+        -- The aggregates below get their rows in this order. An ORDER BY in each would cost a sort
+        -- for every webhook.
+        WINDOW same_webhook AS (PARTITION BY webhook_id ORDER BY index
+                                ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
     ), batch AS (
         SELECT webhook_id,
                count(*) AS attempts,
@@ -174,6 +183,9 @@ BEGIN
                max(status) FILTER (WHERE index = last_index) AS last_status,
                max(attempted_at) FILTER (WHERE succeeded) AS last_success_at,
                max(attempted_at) FILTER (WHERE failed) AS last_failure_at,
+               min(attempted_at) FILTER (WHERE failed) AS first_failure_at,
+               array_agg(attempt_id) FILTER (WHERE failed) AS failure_ids,
+               string_agg(CASE WHEN succeeded THEN 's' WHEN failed THEN 'f' END, '') AS letters,
                count(*) FILTER (WHERE failed AND index > last_success_index)
                    AS consecutive_failures,
                min(attempted_at) FILTER (WHERE is_evidence) AS failing_since,
@@ -195,6 +207,15 @@ BEGIN
         last_status = batch.last_status,
         last_success_at = greatest(c.last_success_at, batch.last_success_at),
         last_failure_at = greatest(c.last_failure_at, batch.last_failure_at),
+        recent_results = right(concat(c.recent_results, batch.letters), results_kept),
+        results_until = greatest(c.results_until, batch.last_success_at, batch.last_failure_at),
+        last_failure_id = coalesce(batch.failure_ids[batch.failures], c.last_failure_id),
+        troubled_since = CASE
+            WHEN batch.failures = 0 THEN c.troubled_since
+            WHEN c.recent_results LIKE '%f' OR c.recent_results LIKE '%f%'
+                 AND c.last_failure_at > now() - recent_seconds * interval '1 second'
+                THEN c.troubled_since
+            ELSE batch.first_failure_at END,
         -- A success in the batch ends the stored run of failures.
         consecutive_failures = batch.consecutive_failures
             + CASE WHEN batch.successes = 0 THEN c.consecutive_failures ELSE 0 END,

@@ -61,6 +61,7 @@ async fn delete_the_rest(tx: &Transaction, org: OrgId) -> Result<()> {
         ("payloads_in_use", OF_ORG),
         ("audit_log", OF_ORG),
         ("webhook_past_hours", OF_ITS_WEBHOOKS),
+        ("recovery_progress", OF_ITS_WEBHOOKS),
         ("queue", OF_ITS_WEBHOOKS),
         ("attempts", OF_ITS_WEBHOOKS),
         ("deliveries", OF_ORG),

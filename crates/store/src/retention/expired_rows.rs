@@ -17,6 +17,11 @@ pub async fn delete_expired(tx: &Transaction, audit_cutoff: Option<DateTime<Utc>
         ("idempotent_calls", "expires_at < now()"),
         // Kept for a week after they expire.
         ("portal_links", "expires_at < now() - interval '7 days'"),
+        (
+            "recovery_progress",
+            "updated_at < now() - interval '7 days' AND id NOT IN (SELECT id FROM recoveries)",
+        ),
+        ("mail_notices", "raised_at < now() - interval '7 days'"),
         ("webhook_past_hours", "hour < now() - interval '8 days'"),
     ] {
         let delete = dynamic_sql!(&delete_batch(table, condition))?;

@@ -10,4 +10,4 @@ pub use config::{Config, DeliveryMode, Destination};
 pub use previous_secrets::PreviousSecret;
 pub use read::{count, find, find_many, ids, lock, resolve, routing_bytes};
 pub use save::{Editor, save};
-pub use webhook::{Health, Webhook};
+pub use webhook::{Stats, Webhook};

@@ -8,10 +8,12 @@ use tokio_postgres::Row;
 
 use super::config::{Config, Destination};
 use super::previous_secrets;
-use super::webhook::{Health, Webhook};
+use super::webhook::{Stats, Webhook};
 use crate::db::{Db, Transaction};
 use crate::error::Result;
 use crate::formats::{self, NamedFormat};
+use crate::health::Condition;
+use crate::health::rule::{self, JOIN_HEALTH, JOIN_LAST_FAILURE};
 use crate::metadata;
 use crate::sql::sql;
 
@@ -20,7 +22,7 @@ const SELECT: &str = formatcp!(
     SELECT {}, w.external_id, w.imported_id, w.channels, w.metadata, w.has_url_credentials,
            w.id, w.url, w.events, w.description, w.secret, {},
            w.headers, w.oauth2, w.tls, w.filter, w.ordered, w.rate_limit,
-           w.disabled_reason, w.archived_at, w.created_at, w.updated_at, w.modified_by,
+           {}, w.archived_at, w.created_at, w.updated_at, w.modified_by,
            w.modified_via, c.attempt_count, c.delivered_count, c.succeeded_count, c.last_status,
            c.last_success_at, c.last_failure_at, c.consecutive_failures, c.failing_since,
            greatest(c.attempt_count - c.excused_count, c.delivered_count) AS rated_count,
@@ -30,9 +32,11 @@ const SELECT: &str = formatcp!(
                 ELSE 'healthy' END AS state
     FROM webhooks w
     JOIN webhook_counters c ON c.webhook_id = w.id
-    JOIN webhook_lanes l ON l.webhook_id = w.id",
+    JOIN webhook_lanes l ON l.webhook_id = w.id
+    {JOIN_HEALTH} {JOIN_LAST_FAILURE}",
     formats::OF_WEBHOOK,
-    previous_secrets::COLUMNS
+    previous_secrets::COLUMNS,
+    rule::COLUMNS
 );
 
 /// Finds an archived webhook too.
@@ -139,7 +143,8 @@ fn read(row: &Row) -> Result<Webhook> {
             has_url_credentials: row.try_get("has_url_credentials")?,
         },
         format: NamedFormat::read(row)?,
-        health: Health {
+        condition: Condition::read(row)?,
+        stats: Stats {
             attempt_count: row.try_get("attempt_count")?,
             rated_count: row.try_get("rated_count")?,
             delivered_count: row.try_get("delivered_count")?,

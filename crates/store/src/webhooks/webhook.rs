@@ -6,13 +6,15 @@ use chrono::{DateTime, Utc};
 
 use super::config::Config;
 use crate::formats::NamedFormat;
+use crate::health::Condition;
 
 #[derive(Clone)]
 pub struct Webhook {
     pub id: WebhookId,
     pub config: Config,
     pub format: NamedFormat,
-    pub health: Health,
+    pub condition: Condition,
+    pub stats: Stats,
     pub created_at: DateTime<Utc>,
     pub updated_at: DateTime<Utc>,
     pub modified_by: Option<String>,
@@ -21,7 +23,7 @@ pub struct Webhook {
 
 /// Statistics of a webhook's attempts, and the state of its lane.
 #[derive(Clone, Debug)]
-pub struct Health {
+pub struct Stats {
     pub attempt_count: i64,
     /// Those that rates are taken of: all but the skipped ones, and those that failed on our side.
     pub rated_count: i64,

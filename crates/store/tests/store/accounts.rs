@@ -51,6 +51,7 @@ async fn a_key_and_its_portal_links_are_found_until_it_is_rotated_or_revoked() {
         issuer: portal_links::Issuer::OrgKey(id),
         read_only: true,
         format: Some("svix".into()),
+        presentation: Default::default(),
         expires_at: year(2103),
     };
     portal_links::insert(&store, b"first", &link).await.unwrap();

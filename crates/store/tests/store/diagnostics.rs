@@ -75,6 +75,6 @@ async fn a_fault_of_ours_does_not_mark_the_webhook_as_failing() {
         let mut report = report(&f, published, 500).await;
         report.diagnostics.blame = blame;
         results::record(&f.store, &[report], SCHEDULE).await.unwrap();
-        assert_eq!(f.find_webhook().await.health.failing_since.is_some(), is_failing);
+        assert_eq!(f.find_webhook().await.stats.failing_since.is_some(), is_failing);
     }
 }

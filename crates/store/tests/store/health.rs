@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use cablegram_core::attempt::Verdict;
 use cablegram_core::outage::CONFIRMING_EVENTS;
-use cablegram_core::status::{DisabledReason, LaneState, NoticeKind};
+use cablegram_core::status::{DisabledReason, Health, LaneState, NoticeKind};
 use cablegram_store::health::{self, LaneReport, Lasting, Notice, Notify};
 use cablegram_store::waiting::{self, Puller};
 use cablegram_store::webhooks::{Config, Destination};
@@ -33,8 +33,8 @@ async fn a_lane_shows_the_state_that_was_reported() {
     ] {
         let report = LaneReport { webhook_id: f.webhook, paused_for, throttled_for };
         health::report_lanes(&f.store, &[report]).await.unwrap();
-        let health = f.find_webhook().await.health;
-        assert_eq!((health.state, health.paused_until.is_some()), (state, paused_for.is_some()));
+        let stats = f.find_webhook().await.stats;
+        assert_eq!((stats.state, stats.paused_until.is_some()), (state, paused_for.is_some()));
     }
 }
 
@@ -44,13 +44,13 @@ async fn a_failing_webhook_is_reported_and_then_disabled() {
     assert!(!health::any_in_trouble(&f.store, HOUR).await.unwrap());
     f.db.execute(
         "UPDATE webhook_counters SET consecutive_failures = 9,
-             failing_since = '2001-01-01Z', failing_until = now()",
+             failing_since = '2001-01-01Z', failing_until = now(), last_failure_at = now()",
     )
     .await;
     assert!(health::any_in_trouble(&f.store, HOUR).await.unwrap());
-    let failing = overview::failing_webhooks(&f.store, 5).await.unwrap();
-    let webhook = &failing.worst[0];
-    assert_eq!((failing.total, webhook.consecutive_failures, webhook.since), (1, 9, year(2001)));
+    let failing = overview::webhooks_with_health(&f.store, Health::Failing, None, 5).await.unwrap();
+    let webhook = &failing[0];
+    assert_eq!((webhook.condition.results.len(), webhook.condition.since), (9, year(2001)));
     assert_eq!((webhook.org, webhook.id, &*webhook.org_name), (f.org, f.webhook, "Acme"));
 
     health::create_notices(&f.store, &lasting(HOUR * 1_000_000), 10).await.unwrap();

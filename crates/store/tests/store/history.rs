@@ -106,7 +106,7 @@ async fn searching_by_each_status_finds_only_that_status() {
             let search = event_search::EventSearch {
                 event_types,
                 webhook,
-                status,
+                statuses: status.as_slice(),
                 from,
                 before,
                 ..Default::default()

@@ -1,11 +1,27 @@
 //! Resending what a webhook missed.
 
-use cablegram_core::id::{DeliveryId, WebhookId};
-use cablegram_store::recoveries::{self, Coverage, ExistingDelivery};
+use std::time::Duration;
+
+use cablegram_core::id::{OrgId, RecoveryId, WebhookId};
+use cablegram_store::Transaction;
+use cablegram_store::recoveries::{
+    self, Batch, Coverage, Limits, MissedAs, Range, Recovery, Subscriber,
+};
 use cablegram_store::webhooks::Config;
 use serde_json::json;
 
 use crate::fixtures::*;
+
+async fn start(f: &Fixture, org: OrgId, webhook: WebhookId) -> RecoveryId {
+    let range = Range::new(org, webhook, year(2001), None, Coverage::AllMissed);
+    recoveries::start(&f.store, &range).await.unwrap()
+}
+
+async fn next_missed(tx: &Transaction, recovery: &Recovery) -> Batch {
+    let webhook = Subscriber::load(tx, &recovery.range).await.unwrap().unwrap();
+    let limits = Limits { events: 10, missed: 10, time: Duration::MAX };
+    recoveries::next_missed(tx, &recovery.range, &webhook, limits).await.unwrap()
+}
 
 #[tokio::test]
 async fn a_recovery_requeues_failed_deliveries_and_creates_missing_ones() {
@@ -14,32 +30,28 @@ async fn a_recovery_requeues_failed_deliveries_and_creates_missing_ones() {
     f.attempt(succeeded, 200, SUCCEEDED).await;
     f.attempt(failed, 500, EXHAUSTED).await;
     f.publish(&[event("missed")]).await;
-    let id = recoveries::start(&f.store, f.org, f.webhook, year(2001), None, Coverage::AllMissed)
-        .await
-        .unwrap();
+    let id = start(&f, f.org, f.webhook).await;
     f.publish(&[event("too late")]).await;
+    f.db.execute("UPDATE webhooks SET events = '{*}'").await;
     assert!(recoveries::any_in_progress(&f.store).await.unwrap());
 
     let tx = f.store.begin().await.unwrap();
-    let recovery = recoveries::lock_next(&tx, 10).await.unwrap().unwrap();
-    assert_eq!((recovery.id, recovery.org_id, recovery.webhook_id), (id, f.org, f.webhook));
-    let found = recoveries::candidates(&tx, &recovery, 10).await.unwrap();
-    assert_eq!(
-        found.iter().map(|it| it.delivery).collect::<Vec<_>>(),
-        [
-            Some(ExistingDelivery::OpenOrSucceeded),
-            Some(ExistingDelivery::Unsuccessful(failed.delivery)),
-            None
-        ]
-    );
-    assert_eq!((&*found[2].event_type, found[2].is_test, found[2].target), ("missed", false, None));
-    let missed = found[2].event_id;
-    assert_eq!(recoveries::event_data(&tx, f.org, missed).await.unwrap().unwrap(), br#"{"n":1}"#);
+    let recovery = loop {
+        let recovery = recoveries::lock_next(&tx, 10).await.unwrap().unwrap();
+        if !recovery.is_counting {
+            break recovery;
+        }
+        let batch = next_missed(&tx, &recovery).await;
+        recoveries::advance_count(&tx, &recovery, &batch).await.unwrap();
+    };
+    assert_eq!((recovery.id, recovery.range.org_id), (id, f.org));
+    let found = next_missed(&tx, &recovery).await.missed;
+    let kinds = Vec::from_iter(found.iter().map(|it| it.kind));
+    assert_eq!(kinds, [MissedAs::Unsuccessful, MissedAs::NeverSent]);
+    let (missed, created) = (found[1].event_id, found[1].delivery_id);
 
-    let created = DeliveryId::generate();
-    let deliveries = [(failed.event, failed.delivery), (missed, created)];
-    recoveries::resend(&tx, &recovery, 5, &deliveries).await.unwrap();
-    recoveries::advance(&tx, &recovery, failed.event).await.unwrap();
+    recoveries::resend(&tx, &recovery.range, 5, &found).await.unwrap();
+    recoveries::advance(&tx, &recovery, missed, &found).await.unwrap();
     tx.commit().await.unwrap();
 
     assert_eq!(f.db.count("queue, recoveries WHERE due_at < visited_at").await, 0);
@@ -58,7 +70,9 @@ async fn a_recovery_requeues_failed_deliveries_and_creates_missing_ones() {
     let tx = f.store.begin().await.unwrap();
     assert!(recoveries::lock_next(&tx, 1).await.unwrap().is_none(), "two deliveries are waiting");
     let recovery = recoveries::lock_next(&tx, 2).await.unwrap().unwrap();
-    assert_eq!(recoveries::candidates(&tx, &recovery, 10).await.unwrap().len(), 1);
+    assert_eq!(next_missed(&tx, &recovery).await.cursor, None);
+    let progress = recoveries::find(&tx, f.org, f.webhook, id).await.unwrap().unwrap();
+    assert_eq!((progress.total, progress.processed), (Some(2), 0));
     recoveries::finish(&tx, &recovery).await.unwrap();
     assert!(!recoveries::any_in_progress(&tx).await.unwrap());
 }
@@ -70,19 +84,15 @@ async fn an_org_with_many_recoveries_gets_one_turn() {
         for _ in 0..3 {
             let webhook = WebhookId::generate();
             f.save(webhook, &config()).await;
-            recoveries::start(&f.store, f.org, webhook, year(2001), None, Coverage::AllMissed)
-                .await
-                .unwrap();
+            start(&f, f.org, webhook).await;
         }
         let (quiet, its_webhook) = f.another_org().await;
-        recoveries::start(&f.store, quiet, its_webhook, year(2001), None, Coverage::AllMissed)
-            .await
-            .unwrap();
+        start(&f, quiet, its_webhook).await;
 
         for expected in [f.org, quiet, f.org] {
             let tx = f.store.begin().await.unwrap();
             let recovery = recoveries::lock_next(&tx, 10).await.unwrap().unwrap();
-            assert_eq!(recovery.org_id, expected);
+            assert_eq!(recovery.range.org_id, expected);
             if finishes_at_once {
                 recoveries::finish(&tx, &recovery).await.unwrap();
             }

@@ -78,14 +78,11 @@ async fn counters_follow_the_batch_and_a_failed_test_does_not_affect_health() {
     attempts[6].outcome = Outcome::Unanswered { kind: ErrorKind::Timeout, detail: String::new() };
     f.record(&attempts).await;
 
-    let health = f.find_webhook().await.health;
-    assert_eq!([health.attempt_count, health.delivered_count, health.succeeded_count], [7, 6, 2]);
+    let stats = f.find_webhook().await.stats;
+    assert_eq!([stats.attempt_count, stats.delivered_count, stats.succeeded_count], [7, 6, 2]);
+    assert_eq!((stats.consecutive_failures, stats.last_status), (4, Some(AttemptStatus::Timeout)));
     assert_eq!(
-        (health.consecutive_failures, health.last_status),
-        (4, Some(AttemptStatus::Timeout))
-    );
-    assert_eq!(
-        [health.last_success_at, health.failing_since, health.last_failure_at],
+        [stats.last_success_at, stats.failing_since, stats.last_failure_at],
         [2003, 2004, 2007].map(|it| Some(year(it)))
     );
     assert_eq!(f.db.count("webhook_counters WHERE failing_until = '2006-01-01Z'").await, 1);
@@ -106,7 +103,7 @@ async fn a_result_is_dropped_if_its_lease_was_lost_or_it_is_a_repeat() {
     assert_eq!(results::record(&f.store, &current, SCHEDULE).await.unwrap(), 0);
     assert_eq!(results::record(&f.store, &current, SCHEDULE).await.unwrap(), 1);
     let webhook = f.find_webhook().await;
-    assert_eq!((webhook.health.attempt_count, webhook.config.disabled_reason), (1, None));
+    assert_eq!((webhook.stats.attempt_count, webhook.config.disabled_reason), (1, None));
 }
 
 #[tokio::test]
@@ -147,9 +144,9 @@ async fn a_cancellation_or_a_fault_of_ours_is_no_failure() {
 
     results::record(&f.store, &[ours, skipped], SCHEDULE).await.unwrap();
 
-    let health = f.find_webhook().await.health;
-    assert_eq!([health.attempt_count, health.rated_count, health.consecutive_failures], [3, 1, 0]);
-    assert_eq!((health.last_failure_at, health.failing_since), (None, None));
+    let stats = f.find_webhook().await.stats;
+    assert_eq!([stats.attempt_count, stats.rated_count, stats.consecutive_failures], [3, 1, 0]);
+    assert_eq!((stats.last_failure_at, stats.failing_since), (None, None));
 }
 
 #[tokio::test]

@@ -78,8 +78,8 @@ async fn old_events_go_unless_they_are_open_and_the_counters_follow() {
 
     assert_eq!(f.db.json("SELECT id FROM events").await, json!([{"id": open.event.uuid()}]));
     assert_eq!((f.db.count("deliveries").await, f.db.count("attempts").await), (1, 1));
-    let health = f.find_webhook().await.health;
-    assert_eq!([health.attempt_count, health.delivered_count, health.succeeded_count], [1, 1, 0]);
+    let stats = f.find_webhook().await.stats;
+    assert_eq!([stats.attempt_count, stats.delivered_count, stats.succeeded_count], [1, 1, 0]);
 }
 
 #[tokio::test]

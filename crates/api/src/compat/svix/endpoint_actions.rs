@@ -4,6 +4,7 @@ use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::access::Caller;
 use cablegram_application::error::{AppError, ErrorCode};
+use cablegram_application::use_cases::recoveries::{self, RecoveryRequest};
 use cablegram_application::use_cases::{history, redelivery};
 use cablegram_application::{App, Warning};
 use cablegram_core::id::RecoveryId;
@@ -85,13 +86,15 @@ async fn svix_recover(
 ) -> HttpResult<HttpResponse> {
     let (caller, webhook) = (*caller, endpoint_in_path(&app, &caller, &request).await?.id);
     let SvixRecoverIn { since: Epoch(since), until } = body.parse()?;
+    let wanted = RecoveryRequest {
+        since: Some(since),
+        until: until.map(Into::into),
+        coverage: Coverage::Failed,
+    };
     // Svix accepts it.
-    Warnings::of(&request).add(redelivery::is_in_future(since).then_some(Warning::SinceInFuture));
+    Warnings::of(&request).add(wanted.starts_in_future().then_some(Warning::SinceInFuture));
     let recover = async move |app: &App| {
-        let until = until.map(Into::into);
-        Ok(redelivery::recover(app, &caller, webhook, since, until, Coverage::Failed)
-            .await?
-            .to_string())
+        Ok(recoveries::start(app, &caller, webhook, &wanted).await?.id.to_string())
     };
     let id = once(&app, caller.org, &request, recover).await?;
     let started_at = id.parse::<RecoveryId>().map_err(AppError::internal)?.created_at();

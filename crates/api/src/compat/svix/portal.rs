@@ -67,6 +67,7 @@ async fn svix_create_portal_link(
         expires_in_seconds: Some(expiry.unwrap_or(DEFAULT_EXPIRY_SECONDS)),
         read_only: read_only.unwrap_or(false) || !may_manage,
         format: Some(formats::for_svix_receiver(&app, &caller).await?),
+        ..LinkOptions::default()
     };
     let token = portal_links::issue(&app, &caller, options).await?.token;
     Ok(Json(SvixPortalAccess {

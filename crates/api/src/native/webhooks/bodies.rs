@@ -6,9 +6,11 @@ use std::num::NonZeroU32;
 use cablegram_application::App;
 use cablegram_application::error::AppResult;
 use cablegram_application::use_cases::webhooks::gateway::{masked_oauth2, masked_tls};
-use cablegram_application::use_cases::webhooks::{WebhookChanges, masked_headers, public_key};
+use cablegram_application::use_cases::webhooks::{
+    WebhookChanges, health_reason, masked_headers, public_key,
+};
 use cablegram_core::id::WebhookId;
-use cablegram_core::status::{AttemptStatus, DisabledReason, LaneState};
+use cablegram_core::status::{AttemptStatus, DisabledReason, Health, LaneState};
 use cablegram_store::webhooks;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -147,6 +149,12 @@ pub struct Webhook {
     /// How many attempts are recorded.
     #[schema(example = 56)]
     delivery_count: i64,
+    #[schema(value_type = schemas::Health)]
+    health: Health,
+    /// A sentence for people. Its wording may change.
+    #[schema(example = "Its recent attempts have succeeded.")]
+    health_reason: String,
+    health_since: Epoch,
     #[schema(value_type = schemas::LaneState)]
     state: LaneState,
     #[schema(required)]
@@ -184,7 +192,9 @@ impl Webhook {
         let oauth2 = masked_oauth2(app, &webhook).map(Into::into);
         let tls = masked_tls(app, &webhook).map(Into::into);
         let public_key = public_key(app, &webhook)?;
-        let webhooks::Webhook { id, config, format, health, created_at, updated_at, .. } = webhook;
+        let webhooks::Webhook {
+            id, config, format, condition, stats, created_at, updated_at, ..
+        } = webhook;
         Ok(Self {
             id,
             pull: config.destination.is_pull(),
@@ -195,12 +205,15 @@ impl Webhook {
             disabled_reason: config.disabled_reason,
             created_at: Epoch(created_at),
             updated_at: Epoch(updated_at),
-            last_delivery_status: health.last_status.filter(|_| health.attempt_count > 0),
-            delivery_success_rate: ratio(health.delivered_count, health.rated_count),
-            success_rate: ratio(health.succeeded_count, health.rated_count),
-            delivery_count: health.attempt_count,
-            state: health.state,
-            paused_until: health.paused_until.map(Epoch),
+            last_delivery_status: stats.last_status.filter(|_| stats.attempt_count > 0),
+            delivery_success_rate: ratio(stats.delivered_count, stats.rated_count),
+            success_rate: ratio(stats.succeeded_count, stats.rated_count),
+            delivery_count: stats.attempt_count,
+            health: condition.health,
+            health_reason: health_reason(&condition),
+            health_since: Epoch(condition.since),
+            state: stats.state,
+            paused_until: stats.paused_until.map(Epoch),
             filter: config.filter.map(raw_json).transpose()?,
             headers,
             oauth2,

@@ -4,16 +4,18 @@ use actix_web::web::{Data, Json};
 use actix_web::{HttpRequest, HttpResponse};
 use cablegram_application::App;
 use cablegram_application::access::Caller;
-use cablegram_application::error::ErrorCode;
+use cablegram_application::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
 use cablegram_application::use_cases::webhooks::{self, WebhookChanges};
 use cablegram_core::scope::Scope;
-use cablegram_web::HttpResult;
+use cablegram_core::status::Health;
+use cablegram_web::{HttpResult, QueryString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::bodies::{NewWebhook, Webhook, WebhookFields};
 use crate::http::{Auth, JsonBody, Routes, Warnings, endpoint, streamed_json};
 use crate::native::path::webhook_id;
+use crate::openapi::schemas;
 
 pub fn add_routes(routes: &mut Routes) {
     use ErrorCode::{
@@ -87,12 +89,28 @@ async fn create_webhook(
 /// List webhooks
 #[utoipa::path(
     get, path = "/v1/webhooks", tag = "Webhooks",
+    params(("health" = Option<Vec<schemas::Health>>, Query, explode = false,
+        description = "Only those with one of these, separated by commas.")),
     responses((status = 200, description = "All that are not archived, newest first.", body = Webhooks)),
 )]
-async fn list_webhooks(app: Data<App>, caller: Auth<Caller>) -> HttpResult<HttpResponse> {
+async fn list_webhooks(
+    app: Data<App>,
+    caller: Auth<Caller>,
+    query: QueryString,
+) -> HttpResult<HttpResponse> {
+    let wanted = query.list("health").map(parse_health).collect::<AppResult<Vec<_>>>()?;
     let mut list = webhooks::list(&app, &caller, 0).await?;
-    let next = async move || list.next().await?.map(|it| Webhook::new(&app, it)).transpose();
+    let next =
+        async move || list.next_with(&wanted).await?.map(|it| Webhook::new(&app, it)).transpose();
     streamed_json(async |json| json.list(Webhooks { data: Vec::new() }, next).await).await
+}
+
+fn parse_health(text: &str) -> AppResult<Health> {
+    text.to_ascii_lowercase().parse().map_err(|_| {
+        let names = Vec::from_iter(Health::ALL.iter().map(|health| health.as_str()));
+        let message = format!("Must be one of: {}", names.join(", "));
+        AppError::invalid(Location::query("health"), ValidationKind::ValueError, message)
+    })
 }
 
 /// Get a webhook

@@ -37,7 +37,7 @@ pub async fn list_attempts(
 ) -> AppResult<AttemptPage> {
     let (org, store) = (caller.org, app.db.share_of(caller.org));
     let payloads = PayloadReader::new(app, org).await?;
-    let total = webhooks::get_including_archived(app, caller, webhook).await?.health.attempt_count;
+    let total = webhooks::get_including_archived(app, caller, webhook).await?.stats.attempt_count;
     let (limit, offset) = (page_size(limit), offset.unwrap_or(0).max(0));
     // No more than were counted, so that a page never disagrees with its total.
     let remaining = match limit.min(total.saturating_sub(offset)) {

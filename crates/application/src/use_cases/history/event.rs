@@ -48,16 +48,29 @@ pub async fn resolve_event(app: &App, caller: &Caller, name: &str) -> AppResult<
 }
 
 pub async fn get_event_details(app: &App, caller: &Caller, id: EventId) -> AppResult<EventDetails> {
-    caller.require(Scope::WebhooksRead)?;
+    let LoadedEvent { event, data, memory: _memory } = load_event(app, caller, id).await?;
     let (org, store) = (caller.org, app.db.share_of(caller.org));
-    let step = app.pacer.start_step(org).await;
-    let _memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
-    let found = events::find(&store, org, id).await?.filter(|it| is_visible(&it.event, caller));
-    let EventWithData { event, data } = found.ok_or(ErrorCode::EventNotFound)?;
-    step.finish(data.len());
     let unread = deliveries::of_event(&store, org, id).await?.into();
     let deliveries = EventDeliveries { store, org, unread, read: VecDeque::new(), _memory };
     Ok(EventDetails { event, data, deliveries })
+}
+
+pub(super) struct LoadedEvent {
+    pub event: Event,
+    pub data: Vec<u8>,
+    /// For the whole response.
+    pub memory: Permit,
+}
+
+pub(super) async fn load_event(app: &App, caller: &Caller, id: EventId) -> AppResult<LoadedEvent> {
+    caller.require(Scope::WebhooksRead)?;
+    let (org, store) = (caller.org, app.db.share_of(caller.org));
+    let step = app.pacer.start_step(org).await;
+    let memory = app.response_memory.reserve(org, MemoryBudget::PAGE_BYTES).await?;
+    let found = events::find(&store, org, id).await?.filter(|it| is_visible(&it.event, caller));
+    let EventWithData { event, data } = found.ok_or(ErrorCode::EventNotFound)?;
+    step.finish(data.len());
+    Ok(LoadedEvent { event, data, memory })
 }
 
 /// The event without its data or deliveries.

@@ -1,5 +1,6 @@
 //! Reading events, deliveries and attempts. An archived webhook's history stays readable.
 
+mod attempt;
 mod attempts;
 mod event;
 mod listings;
@@ -8,6 +9,7 @@ mod search;
 mod tally;
 mod windows;
 
+pub use self::attempt::{AttemptDetails, Replay, SentRequest, get_attempt_details};
 pub use self::attempts::{AttemptPage, AttemptRecord, list_attempts};
 pub(super) use self::event::is_visible;
 pub use self::event::{
@@ -18,7 +20,8 @@ pub use self::listings::{
 };
 pub use self::payloads::PayloadReader;
 pub use self::search::{
-    EventFilter, EventPage, events_by_offset, get_delivery, list_deliveries, search_events,
+    EventFilter, EventPage, count_deliveries, events_by_offset, get_delivery, list_deliveries,
+    search_events,
 };
 pub use self::tally::tally;
 pub use self::windows::Found;

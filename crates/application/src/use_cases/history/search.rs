@@ -6,6 +6,7 @@ use cablegram_core::id::{DeliveryId, EventId, WebhookId};
 use cablegram_core::scope::Scope;
 use cablegram_core::status::DeliveryStatus;
 use cablegram_store::Store;
+use cablegram_store::history::deliveries;
 use cablegram_store::history::event_pages::{self, EventCriteria};
 use cablegram_store::history::event_search::{self, EventSearch, MAX_TYPES};
 use cablegram_store::history::events::Event;
@@ -38,8 +39,10 @@ pub struct EventFilter {
     pub resource_type: Option<String>,
     pub resource_id: Option<String>,
     pub webhook: Option<WebhookId>,
-    /// Matches events with a delivery in this status.
-    pub status: Option<DeliveryStatus>,
+    /// Matches events with a delivery in one of these.
+    pub statuses: Vec<DeliveryStatus>,
+    /// Matches events with no delivery.
+    pub is_unsent: bool,
     pub since: Option<DateTime<Utc>>,
     /// Inclusive, to the end of that second.
     pub until: Option<DateTime<Utc>>,
@@ -49,16 +52,16 @@ impl EventFilter {
     /// `None` if an index, or the queue, leads straight to the matches.
     fn candidates(&self) -> Option<Candidates> {
         let tests_events = self.event_type.is_some() || self.resource_type.is_some();
-        match (self.status, self.webhook) {
+        let all = self.webhook.map_or(Candidates::All, Candidates::OfWebhook);
+        match self.statuses.as_slice() {
             _ if self.resource_id.is_some() => None,
-            (Some(DeliveryStatus::Succeeded), webhook) => {
-                Some(webhook.map_or(Candidates::All, Candidates::OfWebhook))
-            }
-            (Some(status), _) if status.is_open() => None,
-            (Some(ending), webhook) => {
-                (webhook.is_some() || tests_events).then_some(Candidates::EndedAs(ending))
-            }
-            (None, webhook) => webhook.filter(|_| tests_events).map(Candidates::OfWebhook),
+            _ if self.is_unsent => Some(all),
+            [] => self.webhook.filter(|_| tests_events).map(Candidates::OfWebhook),
+            statuses if statuses.contains(&DeliveryStatus::Succeeded) => Some(all),
+            statuses if statuses.iter().all(|status| status.is_open()) => None,
+            _ if self.webhook.is_none() && !tests_events => None,
+            [ending] => Some(Candidates::EndedAs(*ending)),
+            _ => Some(all),
         }
     }
 
@@ -120,7 +123,8 @@ pub async fn search_events(
             resource_id: filter.resource_id.as_deref(),
             hides_held_back: !caller.sees_held_back_events(),
             webhook: filter.webhook,
-            status: filter.status,
+            statuses: &filter.statuses,
+            is_unsent: filter.is_unsent,
             from: ids.start,
             before: ids.end,
         };
@@ -132,6 +136,16 @@ pub async fn search_events(
     let Page { items, next_cursor } =
         page.paginate(rows, |hit| hit.position).or_resume_at(stopped_at);
     Ok(Page { items: items.into_iter().map(|hit| hit.event).collect(), next_cursor })
+}
+
+/// How many deliveries of each event are in each status.
+pub async fn count_deliveries(
+    app: &App,
+    caller: &Caller,
+    events: &[EventId],
+) -> AppResult<Vec<(EventId, DeliveryStatus, i64)>> {
+    caller.require(Scope::WebhooksRead)?;
+    Ok(deliveries::count_by_status(&app.db.share_of(caller.org), caller.org, events).await?)
 }
 
 /// Newest first.

@@ -16,14 +16,14 @@ pub async fn tally(
     webhook: WebhookId,
     range: Option<IdRange>,
 ) -> AppResult<(AttemptCounts, OpenCounts)> {
-    let health = webhooks::get(app, caller, webhook).await?.health;
+    let stats = webhooks::get(app, caller, webhook).await?.stats;
     let store = app.db.share_of(caller.org);
     let attempts = match range {
         Some(range) => tally::attempts(&store, webhook, range).await?,
         None => AttemptCounts {
-            succeeded: health.succeeded_count,
-            failed: health.rated_count - health.succeeded_count,
-            excused: health.attempt_count - health.rated_count,
+            succeeded: stats.succeeded_count,
+            failed: stats.rated_count - stats.succeeded_count,
+            excused: stats.attempt_count - stats.rated_count,
         },
     };
     let range = range.unwrap_or(IdRange::all(Order::Ascending));

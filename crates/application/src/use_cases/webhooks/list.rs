@@ -4,6 +4,7 @@ use std::vec;
 
 use cablegram_core::id::{OrgId, WebhookId};
 use cablegram_core::scope::Scope;
+use cablegram_core::status::Health;
 use cablegram_store::Store;
 use cablegram_store::webhooks::{self, Webhook};
 
@@ -49,6 +50,16 @@ impl WebhookList {
     pub async fn next(&mut self) -> AppResult<Option<Webhook>> {
         self.read_more().await?;
         Ok(self.read.next())
+    }
+
+    /// The next that has one of `wanted`, or any health if that is empty.
+    pub async fn next_with(&mut self, wanted: &[Health]) -> AppResult<Option<Webhook>> {
+        while let Some(webhook) = self.next().await? {
+            if wanted.is_empty() || wanted.contains(&webhook.condition.health) {
+                return Ok(Some(webhook));
+            }
+        }
+        Ok(None)
     }
 
     async fn read_more(&mut self) -> AppResult<()> {

@@ -3,6 +3,7 @@
 mod changes;
 pub mod gateway;
 mod headers;
+mod health;
 mod list;
 mod operations;
 pub(super) mod saving;
@@ -12,6 +13,7 @@ mod urls;
 pub(super) use self::changes::ValidChanges;
 pub use self::changes::{Uncataloged, WebhookChanges};
 pub use self::headers::{HeaderEdit, Removal};
+pub use self::health::health_reason;
 pub use self::list::{WebhookList, list, list_ids, list_of};
 pub use self::operations::{
     NewSecret, archive, create, find_unarchived, get, get_including_archived, resolve,

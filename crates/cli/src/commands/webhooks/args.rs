@@ -13,7 +13,11 @@ use crate::input;
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// List webhooks with their health
-    List,
+    List {
+        /// Only these: healthy, degraded, failing, disabled or unused, separated by commas
+        #[arg(long, value_name = "HEALTH")]
+        health: Option<String>,
+    },
     /// Register a webhook
     Create {
         #[command(flatten)]

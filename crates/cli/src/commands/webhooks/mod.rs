@@ -21,8 +21,11 @@ use crate::output::Output;
 
 pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
     match command {
-        Command::List => {
-            output.list::<Webhook>(&client.list_all(&["webhooks"]).await?, "No webhooks yet.")
+        Command::List { health } => {
+            let when_empty =
+                if health.is_some() { "No webhooks match." } else { "No webhooks yet." };
+            let found = client.list(&["webhooks"], &[("health", health)], usize::MAX).await?;
+            output.list::<Webhook>(&found, when_empty)
         }
         Command::Create { mut webhook, gateway } => {
             let changes = gateway.changes(&Removals::default())?.into_iter();

@@ -15,6 +15,10 @@ pub struct Webhook {
     description: Option<String>,
     enabled: bool,
     disabled_reason: Option<String>,
+    /// Version 0.1.0 has none of these three.
+    health: Option<String>,
+    health_reason: Option<String>,
+    health_since: Option<i64>,
     state: String,
     paused_until: Option<i64>,
     success_rate: Option<f64>,
@@ -51,6 +55,8 @@ impl Tabular for Webhook {
     fn columns(&self) -> Vec<(&'static str, String)> {
         vec![
             ("Id", self.id.clone()),
+            ("Health", or_dash(self.health.as_ref())),
+            ("Since", or_dash(self.health_since.map(output::time))),
             ("State", if self.enabled { self.state.clone() } else { "disabled".to_owned() }),
             ("Success", or_dash(self.success_rate.map(|rate| format!("{:.1}%", rate * 100.0)))),
             ("Attempts", self.delivery_count.to_string()),
@@ -64,6 +70,7 @@ impl Tabular for Webhook {
         let (oauth2, tls) = (self.oauth2.as_ref(), self.tls.as_ref());
         let yes = |_: &String| "yes".to_owned();
         vec![
+            ("Reason", self.health_reason.clone()),
             ("Description", self.description.clone()),
             ("External id", self.external_id.clone()),
             ("Format", self.format.clone()),

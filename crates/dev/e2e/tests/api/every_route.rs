@@ -70,6 +70,9 @@ const ROUTES: &[(&str, Access, &str)] = &[
     ("POST /v1/webhooks/{webhook_id}/deliveries/{delivery_id}/retry", Scope(WRITE), ""),
     ("POST /v1/webhooks/{webhook_id}/test", Scope(WRITE), ""),
     ("POST /v1/webhooks/{webhook_id}/recover", Scope(WRITE), r#"{"since":1747400000}"#),
+    ("GET /v1/webhooks/{webhook_id}/recoveries", Scope(READ), ""),
+    ("GET /v1/webhooks/{webhook_id}/recoveries/{recovery_id}", Scope(READ), ""),
+    ("POST /v1/webhooks/{webhook_id}/recoveries/{recovery_id}/stop", Scope(WRITE), ""),
     ("POST /v1/webhooks/{webhook_id}/rotate-secret", Scope(WRITE), ""),
     ("POST /v1/webhooks/{webhook_id}/pull", Scope(WRITE), r#"{"wait":0}"#),
     ("POST /v1/webhooks/{webhook_id}/ack", Scope(WRITE), r#"{"results":[]}"#),
@@ -138,7 +141,7 @@ const ROUTES: &[(&str, Access, &str)] = &[
 /// An org with something for each kind of id in a path.
 struct Tenant {
     org: Org,
-    ids: [(&'static str, String); 10],
+    ids: [(&'static str, String); 11],
 }
 
 impl Tenant {
@@ -153,7 +156,9 @@ impl Tenant {
         let result = json!({"receipt": pulled["data"][0]["receipt"], "response_status": 500});
         org.post(&webhook.path("/ack"), json!({"results": [result]})).await.expect(200);
         app.operator.request(Method::PUT, "/v1/formats/spare").body(SPARE_FORMAT).await.expect(200);
+        let recovery = org.post(&webhook.path("/recover"), json!({})).await.expect(202);
         let ids = [
+            ("{recovery_id}", text(&recovery["id"]).to_owned()),
             ("{app_id}", org.id.clone()),
             ("{endpoint_id}", webhook.id.clone()),
             ("{msg_id}", event.clone()),

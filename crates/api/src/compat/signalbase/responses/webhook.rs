@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cablegram_application::App;
 use cablegram_application::use_cases::webhooks::secret_suffix;
-use cablegram_store::webhooks::{self, Health};
+use cablegram_store::webhooks;
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -63,7 +63,7 @@ impl Webhook {
             last_modified_via: webhook.modified_via,
             secret: new_secret,
             secret_preview: preview,
-            stats: webhook.health.into(),
+            stats: webhook.stats.into(),
         }
     }
 }
@@ -82,15 +82,15 @@ struct Stats {
     consecutive_failures: i64,
 }
 
-impl From<Health> for Stats {
-    fn from(health: Health) -> Self {
+impl From<webhooks::Stats> for Stats {
+    fn from(stats: webhooks::Stats) -> Self {
         Self {
-            total_deliveries: health.attempt_count,
-            successful_deliveries: health.succeeded_count,
-            failed_deliveries: health.rated_count - health.succeeded_count,
-            last_success_at: health.last_success_at.map(Timestamp::in_milliseconds),
-            last_failure_at: health.last_failure_at.map(Timestamp::in_milliseconds),
-            consecutive_failures: health.consecutive_failures,
+            total_deliveries: stats.attempt_count,
+            successful_deliveries: stats.succeeded_count,
+            failed_deliveries: stats.rated_count - stats.succeeded_count,
+            last_success_at: stats.last_success_at.map(Timestamp::in_milliseconds),
+            last_failure_at: stats.last_failure_at.map(Timestamp::in_milliseconds),
+            consecutive_failures: stats.consecutive_failures,
         }
     }
 }

@@ -78,6 +78,9 @@ async fn a_failure_is_found_retried_and_recovered() {
         let shown = shell.text(&line).await;
         assert!(shown.contains(delivery) && shown.contains("HTTP 500"), "{shown}");
     }
+    let failing = shell.text("webhooks list --health failing").await;
+    assert!(failing.contains(&webhook) && failing.contains(" failing "), "{failing}");
+    assert_eq!(shell.json("webhooks list --health healthy,unused").await, json!([]));
     receiver.set_reply(200);
     shell.text(&format!("retry {webhook} {delivery}")).await;
     org.wait_for_status(&failed, "succeeded").await;
@@ -88,6 +91,28 @@ async fn a_failure_is_found_retried_and_recovered() {
     shell.text(&format!("webhooks enable {webhook}")).await;
     shell.text(&format!("recover {webhook} --since 1h")).await;
     receiver.wait_for_event(&missed).await;
+}
+
+#[tokio::test]
+async fn a_recovery_is_previewed_watched_and_stopped() {
+    let app = App::start().await;
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    org.publish_many(200).await;
+    let (shell, webhook) = (Shell::new(&app, &org.key), org.webhook(&receiver.url()).await.id);
+    assert_eq!(shell.json(&format!("recover {webhook} --dry-run")).await["count"], 0);
+    let preview = shell.text(&format!("recover {webhook} --since 1h --dry-run")).await;
+    assert!(preview.starts_with("Would send 200 "), "{preview}");
+
+    let done = shell.json(&format!("recover {webhook} --since 1h --wait")).await;
+    assert_eq!((&done["succeeded"], receiver.count()), (&json!(200), 200));
+
+    let pulled = org.webhook_with(json!({"pull": true})).await.id;
+    let started = shell.json(&format!("recover {pulled} --since 1h")).await;
+    let both = format!("{pulled} {}", text(&started["id"]));
+    assert!(shell.text(&format!("recoveries list {pulled}")).await.contains("running"));
+    let (watch, stop) = (format!("recoveries watch {both}"), format!("recoveries stop {both}"));
+    let (watched, _) = tokio::join!(shell.run(&watch), shell.text(&stop));
+    assert_fails(&watched, 1, "the recovery was stopped");
 }
 
 #[tokio::test]

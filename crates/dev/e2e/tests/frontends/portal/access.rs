@@ -64,6 +64,8 @@ async fn a_change_needs_write_access_a_csrf_token_and_the_right_org() {
     let delivery = org.delivery(&org.publish(json!({})).await).await;
     let retry = format!("deliveries/{}/retry", delivery["id"].as_str().unwrap());
 
+    let recovery = org.post(&ours.path("/recover"), json!({})).await.expect(202);
+
     let reader = org
         .post("/v1/api-keys", json!({"name": "r", "scopes": ["webhooks:read"]}))
         .await
@@ -93,7 +95,13 @@ async fn a_change_needs_write_access_a_csrf_token_and_the_right_org() {
     let through_own_webhook = format!("/webhooks/{}/{retry}", theirs.id);
     assert_eq!(outsider.submit("/webhooks/new", &through_own_webhook, "").await.status, 404);
     assert_eq!(outsider.client.get(&writer.home).await.status, 401);
-    assert_eq!(read_only.post("/webhooks/new", FIELDS).await.status, 403);
+    let stop =
+        format!("/webhooks/{}/recoveries/{}/stop", ours.id, recovery["id"].as_str().unwrap());
+    for path in ["/webhooks/new", "/notifications", &stop] {
+        assert_eq!(read_only.post(path, FIELDS).await.status, 403, "{path}");
+        assert_eq!(writer.post(path, FIELDS).await.status, 403, "{path}");
+    }
+    assert_eq!(outsider.submit("/webhooks/new", &stop, "").await.status, 404);
     assert_eq!(org.get("/v1/system_audit_log").await.expect(200), log);
 
     // The same requests do work with the right link and CSRF token.
@@ -162,6 +170,9 @@ async fn bad_input_gets_a_page_and_never_a_500() {
     for path in queries.iter().map(String::as_str).chain([
         "/events?cursor=x",
         "/events?status=x",
+        "/events?outcome=x",
+        "?health=x",
+        "/catalog?skip=-1",
         "/nowhere",
     ]) {
         let page = session.get(path).await;
@@ -183,7 +194,7 @@ async fn bad_input_gets_a_page_and_never_a_500() {
         ("test", "event_type=t&payload=[]", "payload"),
         ("test", "event_type=%00&payload={}", "event_type"),
         ("recover", "since=9999-01-01T00:00", "since"),
-        ("recover", "since=-9999-01-01T00:00&minutes_behind_utc=32767", "since"),
+        ("recover", "since=-9999-01-01T00:00", "since"),
     ] {
         let page =
             session.submit("/webhooks/new", &format!("{webhook}/{form}"), fields).await.text();

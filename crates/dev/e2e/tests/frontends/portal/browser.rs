@@ -4,7 +4,7 @@ use std::path::Path;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use cablegram_dev_e2e::{Client, Signal, Value, free_port, json, until};
+use cablegram_dev_e2e::{Client, Signal, Value, free_port, json, repository, until};
 use nix::sys::signal::killpg;
 use nix::unistd::{Pid, geteuid};
 use tempfile::TempDir;
@@ -28,6 +28,9 @@ const FLAGS: [&str; 11] = [
 ];
 /// Five and a half hours from UTC, so that a time shown or read in the wrong zone is noticed.
 const TIME_ZONE: &str = "Asia/Kolkata";
+const TAB: &str = "\u{e004}";
+pub const ENTER: &str = "\u{e007}";
+const MAX_TABS: usize = 150;
 const ELEMENT: &str = "element-6066-11e4-a52e-4f735466cecf";
 
 pub struct Browser {
@@ -49,6 +52,7 @@ impl Browser {
         flags.extend(geteuid().is_root().then(|| "--no-sandbox".to_owned()));
         let wanted = json!({
             "goog:chromeOptions": {"args": flags, "prefs": {"profile.cookie_controls_mode": 1}},
+            "timeouts": {"script": 120_000},
             "goog:loggingPrefs": {"browser": "SEVERE"},
         });
         let url = format!("http://127.0.0.1:{port}/session");
@@ -115,8 +119,18 @@ impl Browser {
 
     /// Follows the link or submits the button with this text, and waits for the next page.
     pub async fn press(&self, text: &str) {
+        self.navigate(text, self.click(text)).await;
+    }
+
+    /// Like [`Self::press`], by keyboard.
+    pub async fn press_by_keyboard(&self, text: &str) {
+        self.tab_to(text).await;
+        self.navigate(text, self.type_keys(ENTER)).await;
+    }
+
+    async fn navigate(&self, text: &str, action: impl Future<Output = ()>) {
         self.evaluate("window.isStale = true").await;
-        self.click(text).await;
+        action.await;
         let script = json!({"script": "return !window.isStale && document.readyState == 'complete'", "args": []});
         // During a navigation, the driver may return an error.
         let arrived = async || {
@@ -151,6 +165,46 @@ impl Browser {
         let field = self.element(&field(label)).await;
         self.call(&format!("{field}/clear"), json!({})).await;
         self.call(&format!("{field}/value"), json!({"text": text})).await;
+    }
+
+    /// Presses Tab until the focus is on the control whose text or label begins so.
+    pub async fn tab_to(&self, text: &str) {
+        let is_there = format!(
+            "(e => e != document.body && (e.labels?.[0] ?? e).textContent.trim().startsWith({})
+                && e.matches(':focus-visible'))(document.activeElement)",
+            json!(text)
+        );
+        for _ in 0..MAX_TABS {
+            if self.evaluate(&is_there).await == true {
+                return;
+            }
+            self.type_keys(TAB).await;
+        }
+        panic!("the keyboard never reached {text:?} on this page:\n{}", self.text().await);
+    }
+
+    /// Types wherever the focus is.
+    pub async fn type_keys(&self, keys: &str) {
+        let strokes = keys
+            .chars()
+            .flat_map(|key| ["keyDown", "keyUp"].map(|it| json!({"type": it, "value": key})));
+        let keyboard = json!({"type": "key", "id": "keyboard", "actions": Vec::from_iter(strokes)});
+        self.call("/actions", json!({"actions": [keyboard]})).await;
+    }
+
+    /// The serious and critical faults that axe-core finds on the page.
+    pub async fn accessibility_faults(&self) -> Value {
+        if self.evaluate("typeof axe").await == "undefined" {
+            let axe = repository().join("target/node/node_modules/axe-core/axe.min.js");
+            let script = std::fs::read_to_string(axe).expect("`make tools` installs axe-core");
+            self.call("/execute/sync", json!({"script": script, "args": []})).await;
+        }
+        self.evaluate(
+            "axe.run(document, {resultTypes: ['violations'], preload: false}).then(results => results.violations
+                .filter(fault => ['serious', 'critical'].includes(fault.impact))
+                .map(fault => [fault.id, fault.nodes[0].html, fault.nodes[0].failureSummary]))",
+        )
+        .await
     }
 
     pub async fn value(&self, label: &str) -> String {
@@ -203,7 +257,7 @@ impl Browser {
     }
 
     pub async fn screenshot(&self, path: &Path) {
-        let whole_page = "{x: 0, y: 0, width: innerWidth, height: document.documentElement.scrollHeight, scale: 1}";
+        let whole_page = "{x: 0, y: 0, width: innerWidth, height: Math.min(document.documentElement.scrollHeight, 4000), scale: 1}";
         let options =
             json!({"captureBeyondViewport": true, "clip": self.evaluate(whole_page).await});
         let image = self.devtools("Page.captureScreenshot", options).await;

@@ -2,6 +2,7 @@
 
 use cablegram_dev_e2e::*;
 
+use super::browser::{Browser, field};
 use super::{Session, between, link};
 
 #[tokio::test]
@@ -84,4 +85,73 @@ async fn an_erased_event_says_so_and_offers_no_retry() {
 
     let page = session.get(&path).await.text();
     assert!(page.contains("have been erased") && !page.contains("Retry now"));
+}
+
+#[tokio::test]
+async fn the_list_shows_each_events_outcome_and_filters_by_it() {
+    let app = App::builder().set("RETRY_SCHEDULE", "none").start().await;
+    let (org, ok, gone) = (app.org().await, Receiver::ok().await, Receiver::always(410).await);
+    let broken = Receiver::always(500).await;
+    let unsent = org.publish(json!({})).await;
+    org.webhook(&ok.url()).await;
+    let succeeded = org.publish(json!({})).await;
+    org.wait_for_status(&succeeded, "succeeded").await;
+    let failing = [org.webhook(&gone.url()).await, org.webhook(&broken.url()).await];
+    org.webhook_with(json!({"pull": true})).await;
+    let mixed = org.publish(json!({})).await;
+    for webhook in &failing {
+        webhook.wait_for("delivery_count", 1).await;
+    }
+    let session = Session::begin(&app, &link(&org, json!({})).await).await;
+    let row = async |event: &str| {
+        between(&session.get("/events").await.text(), event, "</tr>").to_owned()
+    };
+    until("the success", async || row(&mixed).await.contains("1 succeeded")).await;
+
+    assert!(row(&mixed).await.contains("2 failed") && row(&mixed).await.contains("1 pending"));
+    assert!(row(&succeeded).await.contains("Succeeded") && row(&unsent).await.contains("Not sent"));
+    for (filter, expected) in [
+        ("outcome=failed", [0, 0, 1]),
+        ("outcome=failed&event_type=Vendor.*", [0, 0, 1]),
+        ("outcome=succeeded", [0, 1, 1]),
+        ("outcome=pending", [0, 0, 1]),
+        ("outcome=unsent&event_type=Vendor.Created", [1, 0, 0]),
+        ("outcome=retrying", [0, 0, 0]),
+    ] {
+        let page = session.get(&format!("/events?{filter}")).await.text();
+        let listed =
+            [&unsent, &succeeded, &mixed].map(|id| page.matches(&format!("/events/{id}")).count());
+        assert_eq!(listed, expected, "{filter}");
+    }
+}
+
+#[tokio::test]
+async fn times_are_shown_and_entered_in_the_readers_zone_or_in_utc() {
+    let (app, browser) = tokio::join!(App::builder().dispatchers(0).start(), Browser::start());
+    let org = app.org().await;
+    let event = org.publish(json!({})).await;
+    browser.open(&link(&org, json!({})).await).await;
+    browser.press("Events").await;
+    let minute_shown = async || {
+        browser.string("document.querySelector('time').innerText.match(/:(..):/)[1]").await
+    };
+    let local_minute: i32 = minute_shown().await.parse().unwrap();
+
+    // On the reader's clock, which is five and a half hours ahead.
+    for (label, minutes, is_listed) in
+        [("Until", -10, false), ("Until", 1, true), ("Since", -10, true)]
+    {
+        let time = (chrono::Utc::now() + chrono::TimeDelta::minutes(330 + minutes))
+            .format("%FT%R")
+            .to_string();
+        browser.evaluate(&format!("({}).value = '{time}'", field(label))).await;
+        browser.press("Filter").await;
+        assert_eq!(browser.text().await.contains(&event), is_listed, "{label} {minutes}");
+        assert_eq!(browser.value(label).await, time);
+    }
+
+    browser.click("UTC").await;
+    browser.press("Filter").await;
+    browser.assert_shows("Since (UTC)").await;
+    assert_eq!((minute_shown().await.parse::<i32>().unwrap() + 30) % 60, local_minute);
 }

@@ -2,10 +2,13 @@
 
 mod access;
 mod advice;
+mod attempts;
+mod branding;
 mod browser;
 mod events;
 mod formats;
 mod gateway;
+mod journey;
 mod operator;
 mod rendering;
 mod workflows;

@@ -28,9 +28,13 @@ async fn the_operator_signs_in_sees_failing_webhooks_and_opens_an_orgs_portal() 
         browser.assert_shows(text).await;
     }
 
+    browser.assert_shows("Last error: HTTP 500").await;
+    browser.press("Degraded").await;
+    browser.assert_shows("No webhook is degraded").await;
+
     browser.press("Initech").await;
     browser.press(&receiver.url()).await;
-    browser.assert_shows("Every attempt since").await;
+    browser.assert_shows("Failing since").await;
     browser.open(&home).await;
     browser.fill("Org id", "nobody").await;
     browser.press("Open portal").await;

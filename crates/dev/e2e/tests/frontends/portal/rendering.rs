@@ -1,10 +1,11 @@
-//! Every page in a browser: user input is escaped, and nothing overflows a phone's screen.
+//! Every page in a browser: user input is escaped, nothing overflows a phone's screen, and axe-core
+//! finds no serious fault.
 //!
 //! Set `CABLEGRAM_TEST_SCREENSHOTS` to a directory to get a screenshot of each page at each width and theme.
 
 use std::path::Path;
 
-use cablegram_dev_e2e::{App, OPERATOR_KEY, Org, Receiver, Reply, Value, json};
+use cablegram_dev_e2e::{App, OPERATOR_KEY, Org, Receiver, Reply, Value, Webhook, json, text};
 
 use super::browser::Browser;
 use super::link;
@@ -16,33 +17,43 @@ const UNLABELLED: &str =
     "[...document.querySelectorAll('input:not([type=hidden]), select, textarea')]
     .filter(control => !control.labels.length && !control.ariaLabel).map(control => control.name)";
 
-/// Opens every page, and returns each one's name and text, its fields' values included.
+/// Opens every page, and returns each one's name and text, its fields' values included. `history` is
+/// a webhook and an event that has had an attempt.
 async fn open_every_page(
     app: &App,
     org: &Org,
-    webhook: &str,
-    event: &str,
+    history: Option<(&Webhook, &str)>,
     screenshot_prefix: &str,
 ) -> Vec<(&'static str, String)> {
     let browser = Browser::start().await;
     let (portal, home) =
         (format!("{}/portal", app.url()), format!("{}/portal/{}", app.url(), org.id));
-    let pages = [
+    let mut pages = vec![
         ("expired", home.clone()),
         ("webhooks", link(org, json!({})).await),
         ("new", format!("{home}/webhooks/new")),
-        ("webhook", format!("{home}/webhooks/{webhook}")),
-        ("week", format!("{home}/webhooks/{webhook}?span=week&outcome=failed")),
-        ("edit", format!("{home}/webhooks/{webhook}/edit")),
-        ("test", format!("{home}/webhooks/{webhook}/test")),
-        ("recover", format!("{home}/webhooks/{webhook}/recover")),
         ("events", format!("{home}/events")),
         ("search", format!("{home}/events?id={MARKUP}&event_type={MARKUP}")),
-        ("event", format!("{home}/events/{event}")),
         ("catalog", format!("{home}/catalog")),
-        ("sign-in", format!("{portal}/operator")),
-        ("operator", format!("{portal}/operator")),
+        ("notifications", format!("{home}/notifications")),
     ];
+    if let Some((webhook, event)) = history {
+        let (page, attempt) = (
+            format!("{home}/webhooks/{}", webhook.id),
+            &org.event(event).await["deliveries"][0]["attempts"][0],
+        );
+        let recovery = org.post(&webhook.path("/recover"), json!({})).await.expect(202);
+        pages.extend([
+            ("webhook", page.clone()),
+            ("week", format!("{page}?span=week&outcome=failed&recovery={}", text(&recovery["id"]))),
+            ("edit", format!("{page}/edit")),
+            ("recover", format!("{page}/recover?since=2020-01-01T00:00")),
+            ("event", format!("{home}/events/{event}")),
+            ("attempt", format!("{home}/events/{event}/attempts/{}", text(&attempt["id"]))),
+            ("test", format!("{page}/test?test={}", webhook.test(json!({})).await)),
+        ]);
+    }
+    pages.extend(["sign-in", "operator"].map(|name| (name, format!("{portal}/operator"))));
     let mut seen = Vec::new();
     for (name, url) in pages {
         browser.open(&url).await;
@@ -75,6 +86,11 @@ async fn check_page(browser: &Browser, name: &str) {
         let page = browser.evaluate("[document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]").await;
         assert!(page[0].as_u64().unwrap() <= width.into(), "{name} is {} wide in {width}", page[0]);
         assert_eq!(page[1] == "rgb(14, 17, 22)", scheme == "dark", "{name}");
+        assert_eq!(
+            browser.accessibility_faults().await,
+            json!([]),
+            "{name}, {width} wide, {scheme}"
+        );
     }
 }
 
@@ -82,8 +98,7 @@ async fn check_page(browser: &Browser, name: &str) {
 async fn markup_in_every_field_is_escaped_and_long_words_do_not_overflow() {
     let app = App::builder().set("RETRY_SCHEDULE", "1h").start().await;
     let text = format!("{MARKUP}{}", "W".repeat(150));
-    let definition =
-        json!({"description": text, "example": {"x": text}, "schema": {"title": text}});
+    let definition = json!({"description": text, "example": {"x": text}, "schema": {"properties": {&text: {"title": text, "enum": [text]}}}});
     app.operator.put(&format!("/v1/event-types/{}", "W".repeat(255)), definition).await.success();
     let org = app.org_with(json!({"name": text, "external_id": text})).await;
     let receiver = Receiver::always(Reply::status(500).body(text.clone())).await;
@@ -107,7 +122,7 @@ async fn markup_in_every_field_is_escaped_and_long_words_do_not_overflow() {
                     response_headers = 'location:' || $1";
     app.env.sql().await.execute(redirect, &[&text]).await.unwrap();
 
-    for (name, shown) in open_every_page(&app, &org, &webhook.id, &event, "markup").await {
+    for (name, shown) in open_every_page(&app, &org, Some((&webhook, &event)), "markup").await {
         assert_eq!(
             shown.contains(MARKUP),
             !["expired", "sign-in"].contains(&name),
@@ -120,7 +135,13 @@ async fn markup_in_every_field_is_escaped_and_long_words_do_not_overflow() {
 async fn pages_show_an_org_with_a_week_of_history() {
     let app = App::builder().set("RETRY_SCHEDULE", "10ms,1h").start().await;
     let example = json!({"vendor_id": "vendor_1", "name": "Acme Supplies", "tags": ["hardware"]});
-    let definition = json!({"description": "A vendor was added.", "example": example});
+    let schema = json!({"required": ["vendor_id"], "properties": {
+        "vendor_id": {"type": "string", "description": "Never changes."},
+        "name": {"type": "string", "maxLength": 200},
+        "tags": {"type": "array", "items": {"type": "string", "enum": ["hardware", "services"]}},
+    }});
+    let definition =
+        json!({"description": "A vendor was added.", "example": example, "schema": schema});
     app.operator.put("/v1/event-types/Vendor.Created", definition).await.success();
     let org = app.org().await;
     let (ok, gone) = (Receiver::ok().await, Receiver::always(410).await);
@@ -149,7 +170,7 @@ async fn pages_show_an_org_with_a_week_of_history() {
                 WHERE succeeded_count > 0";
     app.env.sql().await.execute(past, &[]).await.unwrap();
 
-    let pages = open_every_page(&app, &org, &webhooks[2].id, &event, "sample").await;
+    let pages = open_every_page(&app, &org, Some((&webhooks[2], &event)), "sample").await;
     for (name, text) in [
         ("webhooks", "Need attention2"),
         ("webhook", "104 failed"),
@@ -158,10 +179,42 @@ async fn pages_show_an_org_with_a_week_of_history() {
         ("event", "Next attempt due"),
         ("event", "gone for good"),
         ("catalog", "def verify("),
+        ("catalog", "vendor_id string required"),
+        ("catalog", "One of: hardware, services"),
     ] {
         assert!(
             pages.iter().any(|(page, shown)| *page == name && shown.contains(text)),
             "no {text:?} on {name}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn pages_show_an_org_with_nothing() {
+    let app = App::builder().dispatchers(0).start().await;
+    let pages = open_every_page(&app, &app.org().await, None, "empty").await;
+    assert!(pages.iter().any(|(name, shown)| *name == "events" && shown.contains("No events yet")));
+}
+
+#[tokio::test]
+async fn pages_show_ten_thousand_events_attempts_and_orgs_under_a_brand() {
+    let app = App::builder().set("RETRY_SCHEDULE", "none").set("BRAND", "Acme");
+    let app =
+        app.set("PORTAL_TITLE", "Acme Billing").set("PORTAL_ACCENT_COLOR", "0a7d55").start().await;
+    let (org, receiver) = (app.org().await, Receiver::always(401).await);
+    let webhook = org.webhook(&receiver.url()).await;
+    let events = org.publish_many(10_000).await;
+    webhook.wait_for("delivery_count", 10_000).await;
+    let orgs = "INSERT INTO orgs (id, name) SELECT gen_random_uuid(), 'Org ' || n FROM generate_series(1, 10000) n";
+    app.env.sql().await.batch_execute(orgs).await.unwrap();
+
+    let pages = open_every_page(&app, &org, Some((&webhook, &events[0])), "large").await;
+
+    for (name, shown) in pages {
+        assert!(shown.len() < 20_000, "{name} has {} bytes of text", shown.len());
+        assert!(
+            name == "sign-in" || !shown.to_lowercase().contains("cablegram"),
+            "{name}: {shown}"
         );
     }
 }

@@ -29,26 +29,32 @@ async fn a_customer_creates_a_webhook_sees_a_test_fail_fixes_the_receiver_and_re
     browser.press("Create webhook").await;
 
     let secret = browser.string("document.getElementById('secret').textContent").await;
+    browser.click("Test it now").await;
+    browser.wait_for_text("The test is on its way").await;
+    receiver.release();
+    browser.wait_for_text("The test failed").await;
+    browser.assert_shows("Failing since").await;
+    browser.assert_shows(&secret).await;
     browser.reload().await;
     assert!(!browser.text().await.contains(&secret));
 
     browser.press("Send a test").await;
     browser.fill("Payload", "{oops").await;
-    browser.press("Send test").await;
-    assert!(browser.error("Payload").await.contains("not JSON"));
+    browser.click("Send test").await;
+    browser.wait_for_text("not JSON").await;
     assert_eq!(browser.value("Payload").await, "{oops");
     browser.click("Vendor.Updated").await;
-    browser.press("Send test").await;
-    receiver.release();
+    browser.click("Send test").await;
     browser.wait_for_text("out of ink").await;
     browser.assert_shows("HTTP 500").await;
     browser.assert_shows("Its logs from this time should say why").await;
 
     receiver.set_reply(200);
+    browser.press("Request and response").await;
     browser.press("Retry now").await;
     browser.wait_for_text("HTTP 200").await;
     browser.assert_shows("Succeeded").await;
-    let request = &receiver.requests()[1];
+    let request = &receiver.requests()[2];
     standardwebhooks::Webhook::new(&secret)
         .unwrap()
         .verify(&request.body, &request.headers)
@@ -128,12 +134,13 @@ async fn a_customer_sets_controls_rotates_disables_recovers_and_archives() {
     browser.assert_shows("This webhook was switched off").await;
     let missed = org.publish(json!({"n": 1})).await;
     browser.press("Enable").await;
-    browser.press("Recover").await;
+    browser.assert_shows("It missed 1 event since").await;
     // Ten minutes ago on the visitor's clock, which read as UTC would lie in the future.
     let local = "new Date(Date.now() - (new Date().getTimezoneOffset() + 10) * 60000).toISOString().slice(0, 16)";
     browser.evaluate(&format!("({}).value = {local}", field("Since"))).await;
+    browser.press("Preview").await;
     browser.press("Start recovery").await;
-    browser.assert_shows("Recovering").await;
+    browser.wait_for_text("Recovery finished").await;
     let request = receiver.wait_for_event(&missed).await;
     assert_eq!(request.header("x-token"), "hush");
     standardwebhooks::Webhook::new(&secret)
@@ -151,6 +158,24 @@ async fn a_customer_sets_controls_rotates_disables_recovers_and_archives() {
     browser.click("Archive").await;
     browser.press("Yes, archive").await;
     browser.assert_shows("No webhooks yet").await;
+}
+
+#[tokio::test]
+async fn a_recovery_that_was_started_elsewhere_is_shown_and_can_be_stopped() {
+    let (app, browser) = tokio::join!(App::start(), Browser::start());
+    let org = app.org().await;
+    org.publish_many(300).await;
+    let webhook = org.webhook_with(json!({"pull": true, "description": "Slow"})).await;
+    org.post(&webhook.path("/recover"), json!({"since": 0})).await.expect(202);
+    browser.open(&link(&org, json!({})).await).await;
+    browser.press("Slow").await;
+    browser.wait_for_text("0 of 300 sent").await;
+
+    browser.click("Stop").await;
+
+    browser.wait_for_text("Recovery stopped").await;
+    let recoveries = org.get(&webhook.path("/recoveries")).await.expect(200);
+    assert_eq!(recoveries["data"][0]["status"], "stopped");
 }
 
 #[tokio::test]

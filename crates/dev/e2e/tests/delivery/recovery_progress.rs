@@ -1,0 +1,129 @@
+//! Previewing, following and stopping a recovery.
+
+use cablegram_dev_e2e::*;
+
+use crate::{app_with_retry_schedule, now};
+
+async fn count(org: &Org, webhook: &Webhook, fields: Value) -> Value {
+    let request = merged(fields, json!({"dry_run": true}));
+    let preview = org.post(&webhook.path("/recover"), request).await.expect(200);
+    assert_eq!(preview["exact"], true);
+    preview["count"].clone()
+}
+
+/// Starts a recovery, and returns its path.
+async fn start(org: &Org, webhook: &Webhook, fields: Value) -> String {
+    let started = org.post(&webhook.path("/recover"), fields).await.expect(202);
+    assert_eq!(started["status"], "running");
+    webhook.path(&format!("/recoveries/{}", text(&started["id"])))
+}
+
+/// Waits for a field to have this value, and returns the status, total, processed, succeeded and failed.
+async fn progress_once(org: &Org, path: &str, field: &str, value: impl Into<Value>) -> Value {
+    let value = value.into();
+    let read = async || Some(org.get(path).await.expect(200)).filter(|it| it[field] == value);
+    let recovery = eventually(&format!("a {field} of {value}"), read).await;
+    json!(["status", "total", "processed", "succeeded", "failed"].map(|name| &recovery[name]))
+}
+
+#[tokio::test]
+async fn a_dry_run_counts_exactly_what_a_recovery_then_sends() {
+    let app = app_with_retry_schedule("1h").await;
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    org.publish(json!({"n": 0})).await;
+    let filter = json!({"data": {"n": {"$lt": 120}}});
+    let webhook = org.webhook_with(json!({"url": receiver.url(), "filter": filter})).await;
+    org.wait_for_status(&org.publish(json!({"n": 0})).await, "succeeded").await;
+    receiver.set_reply(500);
+    org.wait_for_status(&org.publish(json!({"n": 0})).await, "retrying").await;
+    assert_eq!(count(&org, &webhook, json!({})).await, 0);
+
+    webhook.update(json!({"enabled": false})).await;
+    assert_eq!(count(&org, &webhook, json!({})).await, 1, "the cancelled one counts at once");
+    org.publish_many(2100).await;
+    org.publish(json!({"n": 1, "large": "x".repeat(5000)})).await;
+    webhook.update(json!({"enabled": true})).await;
+    assert_eq!(count(&org, &webhook, json!({})).await, 122);
+    assert_eq!(count(&org, &webhook, json!({"since": now() - 600})).await, 123);
+    assert_eq!(org.get(&webhook.path("/recoveries")).await.expect(200)["data"], json!([]));
+    assert_eq!(receiver.count(), 2);
+
+    receiver.set_script(|request| {
+        Reply::status(if request.json()["data"]["n"] == 7 { 400 } else { 200 })
+    });
+    let recovery = start(&org, &webhook, json!({})).await;
+
+    let done = progress_once(&org, &recovery, "status", "completed").await;
+    assert_eq!(done, json!(["completed", 122, 122, 121, 1]));
+    assert_eq!(receiver.count(), 2 + 122);
+    assert_eq!(count(&org, &webhook, json!({})).await, 0);
+    assert_eq!(
+        org.post(&format!("{recovery}/stop"), json!({})).await.expect(200)["status"],
+        "completed"
+    );
+
+    receiver.set_reply(200);
+    let with_retrying = json!({"include_retrying": true});
+    assert_eq!(count(&org, &webhook, with_retrying.clone()).await, 1);
+    let recovery = start(&org, &webhook, with_retrying).await;
+    assert_eq!(
+        progress_once(&org, &recovery, "status", "completed").await,
+        json!(["completed", 1, 1, 1, 0])
+    );
+}
+
+#[tokio::test]
+async fn a_stopped_recovery_sends_no_more_and_another_sends_the_rest() {
+    let app = App::start().await;
+    let (org, other) = (app.org().await, app.org().await);
+    org.publish_many(300).await;
+    let (webhook, range) = (org.webhook_with(json!({"pull": true})).await, json!({"since": 0}));
+    let pull = async |max| {
+        org.post(&webhook.path("/pull"), json!({"max": max, "wait": 0})).await.expect(200)
+    };
+    let recovery = start(&org, &webhook, range.clone()).await;
+    let pulled = eventually("a delivery", async || pull(1).await["data"].get(0).cloned()).await;
+    let result = json!({"receipt": pulled["receipt"], "response_status": 200});
+    org.post(&webhook.path("/ack"), json!({"results": [result]})).await.expect(200);
+    assert_eq!(
+        progress_once(&org, &recovery, "processed", 1).await,
+        json!(["running", 300, 1, 1, 0])
+    );
+    assert_eq!(other.post(&format!("{recovery}/stop"), json!({})).await.status, 404);
+
+    org.post(&format!("{recovery}/stop"), json!({})).await.expect(200);
+
+    assert_eq!(
+        progress_once(&org, &recovery, "status", "stopped").await,
+        json!(["stopped", 300, 1, 1, 0])
+    );
+    assert_eq!(pull(100).await["data"], json!([]));
+    assert_eq!(count(&org, &webhook, range.clone()).await, 299);
+
+    let receiver = Receiver::ok().await;
+    webhook.update(json!({"url": receiver.url(), "pull": false})).await;
+    progress_once(&org, &start(&org, &webhook, range).await, "status", "completed").await;
+    assert_eq!(receiver.count(), 299);
+    let list = org.get(&webhook.path("/recoveries")).await.expect(200);
+    assert_eq!([&list["data"][0]["status"], &list["data"][1]["status"]], ["completed", "stopped"]);
+}
+
+#[tokio::test]
+async fn disabling_stops_a_recovery_and_a_scheduled_event_does_not_keep_one_running() {
+    let app = App::start().await;
+    let org = app.org().await;
+    org.publish_with(json!({"deliver_at": now() + 86_400})).await;
+    let webhook = org.webhook_with(json!({"pull": true})).await;
+    let recovery = start(&org, &webhook, json!({"since": 0})).await;
+    assert_eq!(
+        progress_once(&org, &recovery, "status", "completed").await,
+        json!(["completed", 1, 1, 0, 0])
+    );
+
+    org.publish_many(300).await;
+    let late = org.webhook_with(json!({"pull": true})).await;
+    let recovery = start(&org, &late, json!({"since": 0})).await;
+    progress_once(&org, &recovery, "total", 301).await;
+    late.update(json!({"enabled": false})).await;
+    progress_once(&org, &recovery, "status", "stopped").await;
+}

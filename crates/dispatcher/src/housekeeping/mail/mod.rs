@@ -1,0 +1,87 @@
+//! Mails orgs their notices. All that wait for one org go in one message.
+
+mod message;
+mod pace;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use cablegram_platform::mail::{MailError, Mailer};
+use cablegram_platform::metrics::{self, MailOutcome};
+use cablegram_store::mail::{self, MailNotice, Recipient};
+use chrono::Utc;
+use futures_util::future::join_all;
+use tokio::time::{Instant, sleep};
+
+use self::pace::Pace;
+use super::repeat::Next;
+use crate::context::Context;
+
+/// Mail servers limit the sessions of one client, often to ten.
+const ORGS_PER_STEP: i64 = 4;
+/// As many as an org may have webhooks.
+const NOTICES_PER_MESSAGE: i64 = 1000;
+/// With time to spare for the database.
+const LEASE: Duration = Mailer::MAX_TIME.saturating_add(Duration::from_secs(45));
+
+pub async fn step(context: &Arc<Context>) -> Result<Next> {
+    // A task of its own, which a shutdown waits for: to cut it short could send a message twice.
+    context.tasks_to_finish.spawn(serve_orgs(Arc::clone(context))).await?
+}
+
+async fn serve_orgs(context: Arc<Context>) -> Result<Next> {
+    let Some(mailer) = &context.mailer else { return Ok(Next::Idle) };
+    let (pace, lease_ends) = (Pace::new(context.settings.disable_after), Instant::now() + LEASE);
+    let orgs = mail::claim(&context.store, pace.gathering, LEASE, ORGS_PER_STEP).await?;
+    let results = join_all(orgs.iter().map(|org| serve(&context, mailer, pace, org, lease_ends)));
+    results.await.into_iter().collect::<Result<()>>()?;
+    Ok(Next::more_work_if(!orgs.is_empty()))
+}
+
+async fn serve(
+    context: &Context,
+    mailer: &Mailer,
+    pace: Pace,
+    org: &Recipient,
+    lease_ends: Instant,
+) -> Result<()> {
+    let notices = mail::notices(&context.store, org.org_id, NOTICES_PER_MESSAGE).await?;
+    let current: Vec<_> = notices.iter().filter(|notice| !notice.is_archived).collect();
+    let release = async |done: &[MailNotice], (schedule, wait)| loop {
+        match mail::release(&context.store, org.org_id, done, &schedule, wait).await {
+            // Once the lease has ended, the message would be sent again.
+            Err(error) if error.is_outage() && Instant::now() < lease_ends => {
+                tracing::warn!(%error, "cannot record a message yet");
+                sleep(Duration::from_secs(1)).await;
+            }
+            released => break released,
+        }
+    };
+    let Some(address) = org.address.as_ref().filter(|_| !current.is_empty()) else {
+        return Ok(release(&notices, (org.schedule.clone(), Duration::ZERO)).await?);
+    };
+
+    let message = message::compose(&context.settings, &org.name, &current);
+    let sent = mailer.send(address, &message).await;
+    let (outcome, done, next) = match &sent {
+        Ok(()) => (MailOutcome::Sent, &notices[..], pace.after_message(&org.schedule, Utc::now())),
+        Err(MailError::Refused(_)) => {
+            (MailOutcome::Refused, &notices[..], pace.after_message(&org.schedule, Utc::now()))
+        }
+        Err(MailError::Deferred(_)) => {
+            (MailOutcome::Deferred, &[][..], pace.after_deferral(&org.schedule))
+        }
+        Err(MailError::Server(_)) => {
+            (MailOutcome::Failed, &[][..], pace.after_failure(&org.schedule))
+        }
+    };
+    metrics::mail(outcome, 1);
+    release(done, next).await?;
+    match sent {
+        Ok(()) => tracing::info!(org_id = %org.org_id, notices = current.len(), "mailed an org"),
+        Err(error @ MailError::Server(_)) => return Err(error.into()),
+        Err(error) => tracing::warn!(org_id = %org.org_id, %error, "cannot mail an org"),
+    }
+    Ok(())
+}
