@@ -82,6 +82,9 @@ spec:
             cidr: 2000::/3
             # Teredo and 6to4, which can wrap a private IPv4 address
             except: ["2001::/32", "2002::/16"]
-      # Keep these the same as ALLOWED_PORTS.
       ports:
+        # Keep this the same as ALLOWED_PORTS.
         - port: 443
+        # SMTP_URL, if it is a public server
+        - port: 465
+        - port: 587

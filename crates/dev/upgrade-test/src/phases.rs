@@ -5,7 +5,7 @@ use cablegram_dev_e2e::{Value, until};
 
 use crate::cluster::Cluster;
 use crate::coverage::{self, Coverage};
-use crate::fixture::{Fixture, OldPayloads, PendingWork};
+use crate::fixture::{Fixture, OldPayloads, PendingWork, waiting_mail};
 use crate::load::Load;
 use crate::options::Options;
 use crate::report::Report;
@@ -54,6 +54,7 @@ pub async fn run(options: &Options, report: &mut Report) {
 
     report.section("3. New alone");
     let old_payloads = OldPayloads::store(&mut cluster).await;
+    waiting_mail::set_unreachable_server(&mut cluster);
     cluster.start_key_rotation(New).await;
     report.passed("new re-encrypted the secrets that old stored");
     old_payloads.wait_until_erased().await;
@@ -61,6 +62,7 @@ pub async fn run(options: &Options, report: &mut Report) {
     load.balancer.remove(Old).await;
     cluster.stop(Old, Api).await;
     let mut tables = Coverage::of_added_tables(cluster.env.sql().await, &old_tables).await;
+    tables.watch(waiting_mail::leave(&cluster)).await;
     let new_fixture = tables.watch(Fixture::fill(&cluster, New)).await;
     wait_for_traffic(&mut cluster, &[New], report).await;
     old_fixture.verify(&cluster, New, report).await;

@@ -31,7 +31,7 @@ async fn advice_follows_the_cause_and_a_redirect_is_shown_as_text() {
         (None, Some("connect"), "The egress proxy answered 403.", "whether the proxy"),
         (Some(403), None, "This may be from the egress proxy.", "whether the proxy"),
         (None, Some("tls"), "The client certificate has expired.", "trusts its issuer"),
-        (None, Some("tls"), "Not only CBC. If it requires a client certificate", "error below"),
+        (None, Some("tls"), "Not only CBC. If it requires a client certificate", "error says what"),
         (None, Some("timeout"), "It did not finish the TLS handshake.", "serves HTTPS"),
         (None, Some("connect"), "The host has only IPv6 addresses.", "an A record"),
         (None, Some("timeout"), "No connection was made.", "could not be reached"),

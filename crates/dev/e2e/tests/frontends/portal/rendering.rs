@@ -50,7 +50,8 @@ async fn open_every_page(
             ("recover", format!("{page}/recover?since=2020-01-01T00:00")),
             ("event", format!("{home}/events/{event}")),
             ("attempt", format!("{home}/events/{event}/attempts/{}", text(&attempt["id"]))),
-            ("test", format!("{page}/test?test={}", webhook.test(json!({})).await)),
+            ("test", format!("{page}/test")),
+            ("tested", format!("{page}/test?test={}", webhook.test(json!({})).await)),
         ]);
     }
     pages.extend(["sign-in", "operator"].map(|name| (name, format!("{portal}/operator"))));
