@@ -30,6 +30,8 @@ ALTER TABLE webhook_counters
     ADD results_since   timestamptz,
     -- The first failure since it was last healthy.
     ADD troubled_since  timestamptz,
+    -- The first of the latest failures in a row.
+    ADD failures_since  timestamptz,
     ADD last_failure_id uuid;
 
 ALTER TABLE recoveries
@@ -46,7 +48,7 @@ BEGIN
     END IF;
     IF NEW.url IS DISTINCT FROM OLD.url OR NEW.disabled_reason IS NULL THEN
         UPDATE webhook_counters
-        SET recent_results = '', results_since = now(), troubled_since = NULL,
+        SET recent_results = '', results_since = now(), troubled_since = NULL, failures_since = NULL,
             results_until = greatest(last_success_at, last_failure_at)
         WHERE webhook_id = NEW.id;
     END IF;
@@ -62,6 +64,8 @@ CREATE TABLE recovery_progress (
     id              uuid PRIMARY KEY,
     org_id          uuid NOT NULL,
     webhook_id      uuid NOT NULL REFERENCES webhooks ON DELETE CASCADE,
+    -- The webhook's, at the start. Disabling raises that, which stops the recovery.
+    epoch           integer NOT NULL,
     since           timestamptz NOT NULL,
     until           timestamptz NOT NULL,
     -- Null until it has been counted.
@@ -70,6 +74,8 @@ CREATE TABLE recovery_progress (
     -- The results of first attempts, but for the deliveries in `awaited_ids`.
     succeeded       bigint NOT NULL DEFAULT 0,
     failed          bigint NOT NULL DEFAULT 0,
+    -- Cancelled before that attempt.
+    skipped         bigint NOT NULL DEFAULT 0,
     -- The deliveries whose result the last step had not seen, each with its attempt's number.
     awaited_ids     uuid[] NOT NULL DEFAULT '{}',
     awaited_numbers integer[] NOT NULL DEFAULT '{}',
@@ -112,8 +118,7 @@ BEGIN
     SELECT NEW.webhook_id, NEW.org_id, NEW.id, NEW.kind, NEW.reason, NEW.created_at,
            (SELECT url FROM webhooks WHERE id = NEW.webhook_id),
            -- Disabling has already cleared `failing_since`.
-           (SELECT coalesce(failing_since, CASE WHEN consecutive_failures > 0
-                                                THEN greatest(troubled_since, last_success_at) END)
+           (SELECT least(failing_since, CASE WHEN consecutive_failures > 0 THEN failures_since END)
             FROM webhook_counters WHERE webhook_id = NEW.webhook_id)
     FROM orgs WHERE id = NEW.org_id AND contact_email IS NOT NULL
     ON CONFLICT (webhook_id) DO UPDATE

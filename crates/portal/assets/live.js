@@ -16,10 +16,12 @@ let isSubmitting = false;
 
 // Replaces only what differs, so that focus, typed text and a click in progress survive.
 function patch(node, fresh) {
+  if (node.matches?.("[data-live][tabindex]")) fresh.tabIndex = node.tabIndex;
   if (node.isEqualNode(fresh)) return false;
-  const hasSameShape =
-    node.childNodes.length === fresh.childNodes.length && node.cloneNode().isEqualNode(fresh.cloneNode());
-  if (hasSameShape) {
+  const hasSameAttributes = node.cloneNode().isEqualNode(fresh.cloneNode());
+  // Moving options would change the choice.
+  if (hasSameAttributes && node.nodeName === "SELECT") return false;
+  if (hasSameAttributes && node.childNodes.length === fresh.childNodes.length) {
     [...fresh.childNodes].forEach((child, index) => patch(node.childNodes[index], child));
   } else if (node.matches?.("[data-live]")) {
     // A screen reader announces a change only in a region that stays.
@@ -37,9 +39,20 @@ function show(html) {
   if (!regions.every((region) => page.getElementById(region.id))) return null;
   showTimes(page);
   const focused = document.activeElement;
+  const region = focused.closest("[data-live]");
   const changes = regions.map((region) => patch(region, page.getElementById(region.id)));
-  if (!focused.isConnected && focused.id) document.getElementById(focused.id)?.focus();
+  if (!focused.isConnected) (successor(focused) ?? focusable(region))?.focus({ preventScroll: true });
   return changes.includes(true);
+}
+
+function successor(element) {
+  const href = element.getAttribute("href");
+  return href ? document.querySelector(`[data-live] [href="${CSS.escape(href)}"]`) : document.getElementById(element.id);
+}
+
+function focusable(element) {
+  if (element) element.tabIndex = -1;
+  return element;
 }
 
 function pollWhilePending(wait) {
@@ -55,11 +68,13 @@ function pollWhilePending(wait) {
 
 async function poll(url, wait) {
   const before = submissions;
-  const read = (response) => (response.status < 500 ? response.text() : null);
+  const read = (response) => (response.status < 500 && response.status !== 429 ? response.text() : null);
   const html = document.hidden ? null : await fetch(url, { headers: { "X-Refresh": "1" } }).then(read).catch(() => null);
   if (submissions !== before) return;
   const hasChanged = html !== null && show(html);
-  if (hasChanged !== null) pollWhilePending(hasChanged ? 2 * FIRST_POLL_MS : Math.min(wait * 1.25, MAX_POLL_MS));
+  // The link has expired, or the subject is gone. The other page says so.
+  if (hasChanged === null) location.reload();
+  else pollWhilePending(hasChanged ? 2 * FIRST_POLL_MS : Math.min(wait * 1.25, MAX_POLL_MS));
 }
 
 async function submitInline(form) {
@@ -89,4 +104,5 @@ document.addEventListener("submit", async (event) => {
   await submitInline(form).catch(() => form.submit());
   isSubmitting = false;
 });
+document.addEventListener("visibilitychange", () => document.hidden || isSubmitting || pollWhilePending(FIRST_POLL_MS));
 pollWhilePending(FIRST_POLL_MS);

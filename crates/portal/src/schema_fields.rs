@@ -1,17 +1,20 @@
 //! Flattens a JSON Schema into a list of fields for people to read.
 
+use std::iter::successors;
+
+use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
 /// A schema may refer to itself, so its fields have no end.
 const MAX_DEPTH: usize = 8;
+/// Past this many, only fields at the top are listed, up to as many again.
 const MAX_FIELDS: usize = 300;
 /// How many schemas may describe one field, through `$ref` and the combining keywords.
 const MAX_PARTS: usize = 32;
 const MAX_VALUES_LISTED: usize = 20;
 const MAX_NOTE_CHARS: usize = 500;
-const LIMITS: [(&str, &str); 12] = [
+const LIMITS: [(&str, &str); 11] = [
     ("format", "Format"),
-    ("const", "Always"),
     ("default", "Default"),
     ("minimum", "At least"),
     ("exclusiveMinimum", "Above"),
@@ -24,11 +27,19 @@ const LIMITS: [(&str, &str); 12] = [
     ("pattern", "Pattern"),
 ];
 
+#[derive(Default)]
+pub struct Fields {
+    pub listed: Vec<Field>,
+    pub has_more: bool,
+}
+
 pub struct Field {
     /// Such as `lines[].amount`.
     pub path: String,
     pub kind: String,
     pub is_required: bool,
+    /// Some of the alternatives that its parent may be do not have it.
+    pub is_of_variant: bool,
     pub description: Option<String>,
     /// Labels with their values.
     pub limits: Vec<(&'static str, String)>,
@@ -42,66 +53,91 @@ struct Part<'a> {
     always_applies: bool,
 }
 
-pub fn fields(json: &str) -> Vec<Field> {
-    let Ok(root) = serde_json::from_str(json) else { return Vec::new() };
-    let mut walk = Walk { root: &root, fields: Vec::new(), ancestors: Vec::new() };
-    walk.add_children("", &parts(&root, [&root]));
-    walk.fields
+impl Fields {
+    pub fn of(json: &str) -> Self {
+        let Ok(root) = serde_json::from_str(json) else { return Self::default() };
+        let mut walk = Walk { root: &root, fields: Self::default(), ancestors: Vec::new() };
+        walk.add_children("", &parts(&root, [&root]));
+        walk.fields
+    }
 }
 
 struct Walk<'a> {
     root: &'a Value,
-    fields: Vec<Field>,
+    fields: Fields,
     /// The `properties` that are being listed.
     ancestors: Vec<&'a Value>,
 }
 
 impl<'a> Walk<'a> {
     fn add_children(&mut self, prefix: &str, parent: &[Part<'a>]) {
-        let lists = values(parent, "properties");
-        let lists: Vec<_> = lists
-            .filter(|it| !self.ancestors.iter().any(|seen| std::ptr::eq(*seen, *it)))
-            .collect();
-        if prefix.matches('.').count() >= MAX_DEPTH {
-            return;
-        }
+        let is_new = |list: &&Value| !self.ancestors.iter().any(|seen| std::ptr::eq(*seen, *list));
+        let lists: Vec<_> = values(parent, "properties").filter(is_new).collect();
+        let any_name = values(parent, "additionalProperties").filter(|it| it.is_object());
+        let any_name: Vec<_> = any_name.filter(is_new).collect();
         let mut names: Vec<_> =
             lists.iter().filter_map(|it| it.as_object()).flat_map(|it| it.keys()).collect();
         names.sort();
         names.dedup();
-        self.ancestors.extend(&lists);
+        let depth = self.ancestors.len();
+        self.ancestors.extend(lists.iter().chain(&any_name));
         for name in names {
-            if self.fields.len() >= MAX_FIELDS {
+            if !self.has_room(prefix) {
                 break;
             }
-            let is_required = parent.iter().filter(|part| part.always_applies).any(|part| {
-                part.schema["required"]
-                    .as_array()
-                    .is_some_and(|names| names.iter().any(|it| it == name))
-            });
-            let own = parts(self.root, lists.iter().filter_map(|list| list.get(name)));
-            self.add_field(format!("{prefix}{name}"), is_required, &own);
+            let (always, variants): (Vec<Part<'_>>, Vec<_>) =
+                parent.iter().partition(|part| part.always_applies);
+            let is_required = values(&always, "required")
+                .any(|names| names.as_array().is_some_and(|it| it.iter().any(|it| it == name)));
+            let has_it = |list: &Value| list.get(name).is_some();
+            let is_of_variant = !values(&always, "properties").any(has_it)
+                && !values(&variants, "properties").all(has_it);
+            let schemas = Vec::from_iter(lists.iter().filter_map(|list| list.get(name)));
+            let mut own = parts(self.root, schemas.iter().copied());
+            if schemas.len() > 1 && values(&variants, "properties").any(has_it) {
+                own.iter_mut().for_each(|part| part.always_applies = false);
+            }
+            self.add_field(format!("{prefix}{name}"), (is_required, is_of_variant), &own);
         }
-        self.ancestors.truncate(self.ancestors.len() - lists.len());
+        if !any_name.is_empty() && self.has_room(prefix) {
+            self.add_field(format!("{prefix}*"), (false, false), &parts(self.root, any_name));
+        }
+        self.ancestors.truncate(depth);
     }
 
-    fn add_field(&mut self, path: String, is_required: bool, own: &[Part<'a>]) {
-        let items = parts(self.root, values(own, "items"));
-        let kind = match kind(&items) {
-            _ if items.is_empty() => kind(own),
-            of_items => kind(own).replace("array", &format!("array of {of_items}")),
-        };
-        let description =
-            values(own, "description").chain(values(own, "title")).find_map(Value::as_str);
-        self.fields.push(Field {
-            kind,
-            is_required,
+    fn has_room(&mut self, prefix: &str) -> bool {
+        let limit = if prefix.is_empty() { 2 * MAX_FIELDS } else { MAX_FIELDS };
+        let has_room = self.fields.listed.len() < limit && prefix.matches('.').count() < MAX_DEPTH;
+        self.fields.has_more |= !has_room;
+        has_room
+    }
+
+    fn add_field(&mut self, path: String, flags: (bool, bool), own: &[Part<'a>]) {
+        // The value, its items if it is an array, their items, and so on.
+        let items = |outer: &Vec<Part<'a>>| Some(parts(self.root, values(outer, "items")));
+        let levels = successors(Some(own.to_vec()), items).take_while(|it| !it.is_empty());
+        let levels = Vec::from_iter(levels.take(MAX_DEPTH));
+        let kinds = levels.iter().rev().map(|level| kind(level));
+        let kind =
+            kinds.reduce(|inner, outer| outer.replace("array", &format!("array of {inner}")));
+        // One alternative's description would mislead about the others.
+        let has_one = values(own, "description").count() == 1;
+        let described =
+            Vec::from_iter(own.iter().copied().filter(|it| it.always_applies || has_one));
+        let description = values(&described, "description")
+            .chain(values(&described, "title"))
+            .find_map(Value::as_str);
+        self.fields.listed.push(Field {
+            kind: kind.unwrap_or_default(),
+            is_required: flags.0,
+            is_of_variant: flags.1,
             description: description.map(shortened),
-            limits: limits(own).chain(limits(&items)).collect(),
+            limits: levels.iter().flat_map(|level| limits(level)).collect(),
             path: path.clone(),
         });
-        self.add_children(&format!("{path}."), own);
-        self.add_children(&format!("{path}[]."), &items);
+        for (depth, level) in levels.iter().enumerate() {
+            self.add_children(&format!("{path}{}.", "[]".repeat(depth)), level);
+        }
     }
 }
 
@@ -112,9 +148,9 @@ fn parts<'a>(root: &'a Value, schemas: impl IntoIterator<Item = &'a Value>) -> V
     for index in 0..MAX_PARTS {
         let Some(&Part { schema, always_applies }) = parts.get(index) else { break };
         let pointer = schema["$ref"].as_str().and_then(|it| it.strip_prefix('#'));
-        parts.extend(
-            pointer.and_then(|it| root.pointer(it)).map(|schema| Part { schema, always_applies }),
-        );
+        let target =
+            pointer.and_then(|it| root.pointer(&percent_decode_str(it).decode_utf8_lossy()));
+        parts.extend(target.map(|schema| Part { schema, always_applies }));
         for keyword in ["allOf", "anyOf", "oneOf"] {
             let always_applies = always_applies && keyword == "allOf";
             let listed = schema[keyword].as_array().into_iter().flatten().take(MAX_PARTS);
@@ -145,14 +181,18 @@ fn kind(parts: &[Part<'_>]) -> String {
 }
 
 fn limits(parts: &[Part<'_>]) -> impl Iterator<Item = (&'static str, String)> {
-    let allowed: Vec<_> = values(parts, "enum").filter_map(Value::as_array).flatten().collect();
+    let allowed = values(parts, "enum").filter_map(Value::as_array).flatten();
+    let allowed: Vec<_> = allowed.chain(values(parts, "const")).collect();
     let listed =
         Vec::from_iter(allowed.iter().take(MAX_VALUES_LISTED).map(|it| text(it))).join(", ");
     let more = if allowed.len() > MAX_VALUES_LISTED { ", ..." } else { "" };
-    let choices = (!allowed.is_empty()).then(|| ("One of", format!("{listed}{more}")));
+    let label = if allowed.len() == 1 { "Always" } else { "One of" };
+    let choices = (!allowed.is_empty()).then(|| (label, format!("{listed}{more}")));
     choices.into_iter().chain(LIMITS.into_iter().filter_map(|(keyword, label)| {
         let given = Vec::from_iter(values(parts, keyword).map(text));
-        (!given.is_empty()).then(|| (label, given.join(" or ")))
+        let is_choice =
+            parts.iter().any(|it| !it.always_applies && it.schema.get(keyword).is_some());
+        (!given.is_empty()).then(|| (label, given.join(if is_choice { " or " } else { " and " })))
     }))
 }
 
@@ -175,12 +215,18 @@ mod tests {
             format!(
                 "{}{}: {} {:?}",
                 it.path,
-                if it.is_required { "*" } else { "" },
+                if it.is_required {
+                    "*"
+                } else if it.is_of_variant {
+                    "?"
+                } else {
+                    ""
+                },
                 it.kind,
                 it.limits
             )
         };
-        fields(&schema.to_string()).into_iter().map(summary).collect()
+        Fields::of(&schema.to_string()).listed.into_iter().map(summary).collect()
     }
 
     #[test]
@@ -204,6 +250,38 @@ mod tests {
                 r#"state: string [("One of", "open, paid")]"#,
             ]
         );
+    }
+
+    #[test]
+    fn variants_maps_and_nested_arrays_are_told_apart() {
+        let variant =
+            |kind: &str, field: &str| json!({"properties": {"kind": {"const": kind}, field: {}}});
+        let schema = json!({"properties": {
+            "by": {"oneOf": [variant("card", "last4"), variant("bank", "iban")]},
+            "grid": {"type": "array", "items": {"type": "array", "items": {"$ref": "#/$defs/a%20b"}}},
+            "tags": {"type": "object", "additionalProperties": {"allOf": [{"minimum": 1}, {"minimum": 5}]}},
+        }, "$defs": {"a b": {"properties": {"x": {}}}}});
+        assert_eq!(
+            summaries(&schema),
+            [
+                "by: object []",
+                "by.iban?: any []",
+                r#"by.kind: any [("One of", "card, bank")]"#,
+                "by.last4?: any []",
+                "grid: array of array of object []",
+                "grid[][].x: any []",
+                "tags: object []",
+                r#"tags.*: any [("At least", "1 and 5")]"#,
+            ]
+        );
+    }
+
+    #[test]
+    fn a_long_list_keeps_the_fields_at_the_top_and_says_that_it_is_cut() {
+        let many = Value::from_iter((0..400).map(|number| (number.to_string(), json!({}))));
+        let schema = json!({"properties": {"account": {"properties": many}, "total": {}}});
+        let Fields { listed, has_more } = Fields::of(&schema.to_string());
+        assert!(has_more && listed[MAX_FIELDS].path == "total");
     }
 
     #[test]

@@ -146,6 +146,31 @@ pub async fn list(
     db.rows(statement).await?.iter().map(read).collect()
 }
 
+/// All that orgs are shown, by name. Schemas are left out, and so are examples unless asked for.
+pub async fn outlines(db: &impl Db, with_examples: bool) -> Result<Vec<EventType>> {
+    let statement = sql!(
+        "SELECT name, description, NULL::text AS schema, NULL::text AS schema_versions, archived,
+                CASE WHEN :with_examples THEN example END AS example, deprecated, feature_flag,
+                created_at, updated_at
+         FROM event_types WHERE feature_flag IS NULL AND NOT archived ORDER BY name",
+        with_examples = with_examples,
+    );
+    db.rows(statement).await?.iter().map(read).collect()
+}
+
+/// Those of `names` that orgs are shown, in that order.
+pub async fn find_shown(db: &impl Db, names: &[String]) -> Result<Vec<EventType>> {
+    let statement = sql!(
+        formatcp!(
+            "SELECT {COLUMNS} FROM event_types
+             WHERE name = ANY (:names) AND feature_flag IS NULL AND NOT archived
+             ORDER BY array_position(:names, name)"
+        ),
+        names = names,
+    );
+    db.rows(statement).await?.iter().map(read).collect()
+}
+
 /// The name of every type that is not archived, with its schema if it has one.
 pub async fn schemas(db: &impl Db) -> Result<Vec<(String, Option<String>)>> {
     let rows = db.rows(sql!("SELECT name, schema FROM event_types WHERE NOT archived")).await?;

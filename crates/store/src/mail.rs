@@ -39,7 +39,8 @@ pub struct MailNotice {
     pub reason: Option<DisabledReason>,
     pub raised_at: DateTime<Utc>,
     pub webhook_id: WebhookId,
-    pub is_archived: bool,
+    /// The webhook has since been archived, enabled again or given a new URL.
+    pub is_outdated: bool,
     /// The start of it.
     pub description: Option<String>,
     pub destination: Destination,
@@ -95,7 +96,10 @@ pub async fn notices(db: &impl Db, org: OrgId, limit: i64) -> Result<Vec<MailNot
     let statement = sql!(
         formatcp!(
             "SELECT n.*, f.*, left(w.description, 200) AS description,
-                    w.archived_at IS NOT NULL AS is_archived
+                    w.archived_at IS NOT NULL OR CASE n.kind
+                        WHEN 'disabled' THEN w.disabled_reason IS NULL
+                        WHEN 'failing' THEN (c.results_since > n.raised_at) IS TRUE
+                        ELSE false END AS is_outdated
              FROM mail_notices n
              JOIN webhooks w ON w.id = n.webhook_id
              JOIN webhook_counters c ON c.webhook_id = n.webhook_id {JOIN_LAST_FAILURE}
@@ -111,7 +115,7 @@ pub async fn notices(db: &impl Db, org: OrgId, limit: i64) -> Result<Vec<MailNot
             reason: row.try_get("reason")?,
             raised_at: row.try_get("raised_at")?,
             webhook_id: row.try_get("webhook_id")?,
-            is_archived: row.try_get("is_archived")?,
+            is_outdated: row.try_get("is_outdated")?,
             description: row.try_get("description")?,
             destination: Destination::from_column(row.try_get("url")?),
             failing_since: row.try_get("failing_since")?,

@@ -14,7 +14,7 @@ use serde_json::value::RawValue;
 use super::audit::{self, AuditAction};
 use super::pagination::{Page, PageRequest};
 use super::{publishing, text};
-use crate::access::{Operator, Principal};
+use crate::access::{Caller, Operator, Principal};
 use crate::app::App;
 use crate::catalog::{Schema, is_valid_name};
 use crate::error::{AppError, AppResult, ErrorCode, Location, ValidationKind};
@@ -201,6 +201,18 @@ pub async fn list(
         catalog::list(&store, shown, Order::Ascending, after.as_deref(), page.rows_to_fetch())
             .await?;
     Ok(page.paginate(types, |event_type| event_type.name.clone()))
+}
+
+/// What an org is shown, with the notices last. It has no schemas, and examples only if asked for.
+pub async fn outline(app: &App, caller: &Caller, with_examples: bool) -> AppResult<Vec<EventType>> {
+    let mut types = catalog::outlines(&app.db.share_of(caller.org), with_examples).await?;
+    types.sort_by_key(|event_type| event_type.name.starts_with(RESERVED_PREFIX));
+    Ok(types)
+}
+
+/// Some of the [`outline`], whole.
+pub async fn details(app: &App, caller: &Caller, names: &[String]) -> AppResult<Vec<EventType>> {
+    Ok(catalog::find_shown(&app.db.share_of(caller.org), names).await?)
 }
 
 /// By name, in either direction, and without the notices.

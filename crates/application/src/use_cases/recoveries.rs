@@ -191,7 +191,7 @@ pub async fn stop(
     let tx = app.db.share_of(caller.org).begin().await?;
     webhooks::find_unarchived(&tx, caller, webhook).await?;
     if find(&tx, caller, webhook, id).await?.status == RecoveryStatus::Running {
-        recoveries::stop(&tx, caller.org, id).await?;
+        recoveries::stop(&tx, caller.org, id, &app.settings.retry_schedule).await?;
         let changes = json!({"recovery_id": id});
         audit::record(&tx, caller, AuditAction::WebhookRecoveryStopped, webhook, changes).await?;
     }

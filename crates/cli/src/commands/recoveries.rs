@@ -56,7 +56,10 @@ pub async fn start(args: Start, client: &Client, output: Output) -> anyhow::Resu
     if args.dry_run {
         let Preview { count, exact, since } = response.parse()?;
         let (bound, since) = (if exact { "" } else { "at least " }, output::time(since));
-        let message = format!("Would send {bound}{count} event(s), missed since {since}.");
+        let mut message = format!("Would send {bound}{count} event(s), missed since {since}.");
+        if !args.include_retrying {
+            message += " Add --include-retrying to also count those that wait for a retry.";
+        }
         return output.done(&message, &response.0);
     }
     let Started { id, since } = response.parse()?;

@@ -1,6 +1,6 @@
 """An SMTP server on loopback, which appends each message to a file as a line of JSON.
 
-It refuses the recipient unknown@, and puts off full@.
+It refuses the recipient unknown@, puts off full@, and never answers about slow@.
 """
 
 import argparse
@@ -24,6 +24,8 @@ class Inbox:
     async def handle_RCPT(
         self, _server: SMTP, _session: Any, envelope: Envelope, address: str, _: Any
     ) -> str:
+        if address.startswith("slow@"):
+            await asyncio.Event().wait()
         refusal = REPLIES.get(address.split("@")[0])
         if refusal is None:
             envelope.rcpt_tos.append(address)

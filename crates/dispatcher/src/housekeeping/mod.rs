@@ -36,6 +36,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
         .map_or(search_interval, |age| interval_for(age).min(search_interval));
     let payload_interval = settings.payload_retention.map_or(search_interval, interval_for);
     let vacuum = Vacuum::default();
+    let mail_sessions = mail::Sessions::default();
     let walks_queue = Pace::WalksQueue(&vacuum.is_bloated);
 
     let readiness = Schedule::new("readiness", SECOND, Pace::Steady);
@@ -61,7 +62,7 @@ pub async fn run(context: Arc<Context>, events: EventSender, ready: Readiness) {
         cancelling.repeat(|| cancel::step(context, &cancelling)),
         outages.repeat(|| outages::step(context, &outages, events)),
         notices.repeat(|| notices::step(context, events)),
-        mailing.repeat_judging(|| mail::step(context), |_| true),
+        mailing.repeat_judging(|| mail_sessions.step(context), |_| true),
         recoveries.repeat(|| recover::step(context, events)),
         search.repeat(|| delete::find_old_events(context, &search)),
         retention.repeat(|| delete::serve_orgs(context, &retention, Reason::Retention)),

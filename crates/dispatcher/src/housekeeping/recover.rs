@@ -41,9 +41,11 @@ pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
 
 async fn take_turn(tx: &Transaction, recovery: &Recovery) -> Result<()> {
     let range = &recovery.range;
-    let Some(webhook) = Subscriber::load(tx, range).await?.filter(|it| it.subscription.enabled)
-    else {
-        // It has been disabled or archived.
+    let is_unchanged = |Subscriber { subscription, .. }: &Subscriber| {
+        subscription.enabled && recovery.epoch.is_none_or(|epoch| epoch == subscription.epoch)
+    };
+    let Some(webhook) = Subscriber::load(tx, range).await?.filter(is_unchanged) else {
+        // It has been disabled or archived, and may have been enabled again.
         return recoveries::abandon(tx, recovery).await;
     };
     if recovery.is_counting {

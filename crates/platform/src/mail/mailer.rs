@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use lettre::Address;
+use lettre::transport::smtp::Error as SmtpError;
 use lettre::transport::smtp::authentication::DEFAULT_MECHANISMS;
 use lettre::transport::smtp::client::{AsyncSmtpConnection, Certificate, TlsParameters};
 use lettre::transport::smtp::commands::{Data, Mail, Rcpt};
 use lettre::transport::smtp::extension::ClientId;
 use mail_builder::MessageBuilder;
 use mail_builder::headers::raw::Raw;
-use tokio::time::timeout;
-use uuid::Uuid;
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::mailbox::Mailbox;
 use super::smtp_url::{SmtpUrl, Tls};
@@ -34,7 +34,7 @@ pub struct Mailer {
 
 pub struct Message {
     /// Mail clients show only one of the messages that share an id.
-    pub id: Uuid,
+    pub id: u128,
     pub subject: String,
     pub text: String,
 }
@@ -84,16 +84,15 @@ impl Mailer {
         let to = to.parse::<Address>().map_err(|error| MailError::Refused(error.to_string()))?;
         let bytes = self.format(&to, message).map_err(MailError::Server)?;
         let mut connection = self.open().await.map_err(MailError::Server)?;
-        let sent = timeout(SENDING_TIMEOUT, transmit(&mut connection, to, &bytes)).await;
+        let sent = transmit(&mut connection, &to, &bytes).await;
         close(connection).await;
-        let late = |_| anyhow!("the mail server took no message within {SENDING_TIMEOUT:?}");
-        sent.map_err(late).map_err(MailError::Server)?
+        sent
     }
 
     fn format(&self, to: &Address, message: &Message) -> Result<Vec<u8>> {
         let Mailbox { name, address } = &self.from;
         let builder = MessageBuilder::new()
-            .message_id(format!("{}@{}", message.id, address.domain()))
+            .message_id(format!("{:032x}@{}", message.id, address.domain()))
             .from((name.clone().unwrap_or_else(|| self.title.clone()), address.to_string()))
             .to(to.to_string())
             .subject(message.subject.as_str())
@@ -136,36 +135,48 @@ impl Mailer {
 
 async fn transmit(
     connection: &mut AsyncSmtpConnection,
-    to: Address,
+    to: &Address,
     bytes: &[u8],
 ) -> Result<(), MailError> {
-    if let Err(error) = connection.command(Rcpt::new(to, Vec::new())).await {
-        return Err(about_recipient(error.status().map(u16::from), error.to_string()));
-    }
-    let sent = async {
+    let deadline = Instant::now() + SENDING_TIMEOUT;
+    let refusal = |error: SmtpError| classify(error.status().map(u16::from), error.to_string(), to);
+    let late = format!("no answer within {SENDING_TIMEOUT:?}");
+    // A server may look the recipient's domain up, which the customer can make slow.
+    let named = timeout_at(deadline, connection.command(Rcpt::new(to.clone(), Vec::new()))).await;
+    named.map_err(|_| MailError::Deferred(late.clone()))?.map_err(refusal)?;
+
+    let sending = async {
         connection.command(Data).await?;
         connection.message(bytes).await
     };
-    sent.await.map(drop).map_err(at("the message was refused")).map_err(MailError::Server)
+    match timeout_at(deadline, sending).await {
+        Ok(sent) => sent.map(drop).map_err(|error| match refusal(error) {
+            MailError::Refused(reply) => MailError::Deferred(reply),
+            other => other,
+        }),
+        Err(_) => Err(MailError::Server(anyhow!("the mail server took no message: {late}"))),
+    }
 }
 
 /// Servers also refuse a sender, or relaying, in their reply to the recipient. Only the enhanced
-/// status codes of RFC 3463, or the wording, tell that apart.
-fn about_recipient(code: Option<u16>, reply: String) -> MailError {
-    let lower_case = reply.to_lowercase();
-    let is_about_us =
-        ["5.7.", "relay", "sender", "authenticat"].iter().any(|it| lower_case.contains(it));
+/// status codes of RFC 3463, or the wording, tell that apart. What is unclear is put off.
+fn classify(code: Option<u16>, reply: String, to: &Address) -> MailError {
+    let (address, domain) = (to.to_string().to_lowercase(), to.domain().to_lowercase());
+    let words = reply.to_lowercase().replace(&address, "").replace(&domain, "");
+    let is_about_us = ["relay", "sender", "authenticat"].iter().any(|it| words.contains(it));
     match code {
-        Some(450..=452 | 552) => MailError::Deferred(reply),
-        Some(501 | 550 | 551 | 553 | 556) if lower_case.contains(" 5.1.1 ") || !is_about_us => {
+        Some(500..) if words.contains(" 5.1.1 ") => MailError::Refused(reply),
+        Some(501 | 550 | 551 | 553 | 556) if !is_about_us && !words.contains("5.7.") => {
             MailError::Refused(reply)
         }
+        Some(450..=452 | 552) => MailError::Deferred(reply),
+        Some(550..) if !is_about_us => MailError::Deferred(reply),
         _ => MailError::Server(anyhow!("the mail server will not relay: {reply}")),
     }
 }
 
 /// The library's message already holds its source's.
-fn at(step: &'static str) -> impl Fn(lettre::transport::smtp::Error) -> anyhow::Error {
+fn at(step: &'static str) -> impl Fn(SmtpError) -> anyhow::Error {
     move |error| anyhow!("{step}: {error}")
 }
 
@@ -181,12 +192,14 @@ mod tests {
 
     #[test]
     fn only_a_reply_about_the_address_itself_gives_up_on_it() {
-        let classify = |code, reply: &str| about_recipient(Some(code), format!("error: {reply}"));
-        for reply in ["5.1.1 User unknown in relay recipient table", "No such user"] {
+        let to = "sender@relay.test".parse().unwrap();
+        let classify = |code, reply: &str| classify(Some(code), format!("error: {reply}"), &to);
+        for reply in ["5.1.1 User unknown in relay table", "5.1.2 <sender@relay.test>: not found"] {
             assert!(matches!(classify(550, reply), MailError::Refused(_)), "{reply}");
         }
         assert!(matches!(classify(450, "4.1.2 Domain not found"), MailError::Deferred(_)));
-        for (code, reply) in [(550, "relay not permitted"), (553, "5.7.1 Not yours"), (421, "Bye")]
+        assert!(matches!(classify(554, "5.7.1 Address rejected"), MailError::Deferred(_)));
+        for (code, reply) in [(550, "relay not permitted"), (553, "5.7.1 Bad sender"), (421, "Bye")]
         {
             assert!(matches!(classify(code, reply), MailError::Server(_)), "{reply}");
         }

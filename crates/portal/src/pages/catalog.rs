@@ -3,7 +3,6 @@
 use actix_web::HttpResponse;
 use askama::Template;
 use cablegram_application::error::AppResult;
-use cablegram_application::use_cases::pagination::PageRequest;
 use cablegram_application::use_cases::{catalog, formats};
 use cablegram_core::event::RESERVED_PREFIX;
 use cablegram_platform::settings::{DEFAULT_BRAND, Settings};
@@ -12,16 +11,17 @@ use cablegram_web::{HttpResult, QueryString};
 use serde::Deserialize;
 
 use crate::layout::Layout;
+use crate::pretty_json;
+use crate::schema_fields::Fields;
 use crate::session::Session;
 use crate::verification::Verification;
-use crate::{pretty_json, schema_fields};
 
 const SNIPPETS: [(&str, &str); 2] = [
     ("Python", include_str!("../../../../docs/snippets/verify.py")),
     ("Node.js", include_str!("../../../../docs/snippets/verify.js")),
 ];
 
-const TYPES_PER_PAGE: usize = 50;
+const TYPES_PER_PAGE: usize = 25;
 
 #[derive(Deserialize)]
 struct CatalogQuery {
@@ -36,11 +36,27 @@ struct CatalogQuery {
 #[template(path = "catalog.html")]
 struct CatalogPage<'a> {
     layout: &'a Layout,
-    catalog: Vec<EventType>,
+    catalog: Vec<Entry>,
     query: CatalogQuery,
     has_more: bool,
     formats: Vec<Verification>,
     snippets: [(&'static str, String); 2],
+}
+
+/// An event type, with its JSON indented.
+struct Entry {
+    event_type: EventType,
+    fields: Fields,
+}
+
+impl Entry {
+    fn new(mut event_type: EventType) -> Self {
+        let fields = event_type.schema.as_deref().map(Fields::of).unwrap_or_default();
+        for json in [&mut event_type.schema, &mut event_type.example].into_iter().flatten() {
+            *json = pretty_json::indent(json);
+        }
+        Self { event_type, fields }
+    }
 }
 
 pub async fn show(session: Session, query: QueryString) -> HttpResult<HttpResponse> {
@@ -52,7 +68,10 @@ pub async fn show(session: Session, query: QueryString) -> HttpResult<HttpRespon
             .to_lowercase()
             .contains(&wanted)
     });
-    let catalog = matching.by_ref().skip(query.skip).take(TYPES_PER_PAGE).collect();
+    let names = matching.by_ref().skip(query.skip).take(TYPES_PER_PAGE).map(|it| it.name);
+    let types = catalog::details(&session.app, &session.caller, &Vec::from_iter(names)).await?;
+    let describe = move || types.into_iter().map(Entry::new).collect();
+    let catalog = session.app.cpu.run(session.caller.org, describe).await?;
     let snippets =
         SNIPPETS.map(|(language, code)| (language, branded(code, &session.app.settings)));
     let formats = formats::of_org(&session.app, &session.caller, session.format.as_deref()).await?;
@@ -77,17 +96,7 @@ fn branded(code: &str, settings: &Settings) -> String {
     paragraphs.collect::<String>().replace(", verifyHex", "")
 }
 
-/// The whole catalog by name, with Cablegram's own notices last.
+/// The whole catalog, without schemas or examples.
 pub async fn event_types(session: &Session) -> AppResult<Vec<EventType>> {
-    let mut types = Vec::new();
-    let mut request = PageRequest { limit: Some(i64::MAX), cursor: None };
-    loop {
-        let page = catalog::list(&session.app, &(&session.caller).into(), &request).await?;
-        types.extend(page.items);
-        request.cursor = page.next_cursor;
-        if request.cursor.is_none() {
-            types.sort_by_key(|event_type| event_type.name.starts_with(RESERVED_PREFIX));
-            return Ok(types);
-        }
-    }
+    catalog::outline(&session.app, &session.caller, false).await
 }

@@ -3,6 +3,7 @@
 use actix_web::HttpResponse;
 use askama::Template;
 use cablegram_application::error::{AppError, AppResult, ErrorCode};
+use cablegram_application::use_cases::catalog;
 use cablegram_application::use_cases::history::{self, EventDetails};
 use cablegram_application::use_cases::publishing::{self, TEST_DATA, TEST_TYPE};
 use cablegram_core::event::RESERVED_PREFIX;
@@ -15,7 +16,6 @@ use cablegram_web::{HttpResult, QueryString};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::catalog;
 use crate::advice::advice;
 use crate::badges::HasBadge;
 use crate::form::Form;
@@ -90,16 +90,19 @@ async fn render(
 
 /// Those that the webhook subscribes to come first.
 async fn samples(session: &Session, webhook: &Webhook) -> AppResult<Vec<Sample>> {
-    let mut types = catalog::event_types(session).await?;
+    let mut types = catalog::outline(&session.app, &session.caller, true).await?;
     types.retain(|it| !(session.layout.is_white_label && it.name.starts_with(RESERVED_PREFIX)));
     types.sort_by_cached_key(|event_type| {
         let subscribed = webhook.config.events.iter().any(|it| entry_matches(it, &event_type.name));
         (!subscribed, event_type.example.is_none())
     });
-    let samples =
-        types.iter().map(|it| (it.name.as_str(), it.example.as_deref().unwrap_or(TEST_DATA)));
-    let samples = samples.chain([(TEST_TYPE, TEST_DATA)]);
-    Ok(samples.map(|(name, json)| (name.to_owned(), indent(json))).collect())
+    let bytes = types.iter().flat_map(|it| &it.example).map(String::len).sum();
+    let indent_all = move || {
+        let samples = types.into_iter().map(|it| (it.name, it.example));
+        let samples = samples.chain([(TEST_TYPE.to_owned(), None)]);
+        samples.map(|(name, json)| (name, indent(json.as_deref().unwrap_or(TEST_DATA)))).collect()
+    };
+    session.app.cpu.run_over(session.caller.org, bytes, indent_all).await
 }
 
 /// A field's first value is the one that counts, so the form keeps any of its own.

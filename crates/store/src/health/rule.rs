@@ -53,9 +53,7 @@ pub(crate) const COLUMNS: &str = "h.health, h.results, w.disabled_reason, f.*,
     CASE h.health
         WHEN 'disabled' THEN coalesce(w.disabled_at, w.archived_at, w.updated_at)
         WHEN 'failing' THEN coalesce(
-            least(c.failing_since,
-                  CASE WHEN (c.last_success_at > c.troubled_since) IS NOT TRUE THEN c.troubled_since END),
-            c.last_failure_at, w.created_at)
+            least(c.failing_since, c.failures_since), c.last_failure_at, w.created_at)
         WHEN 'degraded' THEN coalesce(c.troubled_since, c.last_failure_at, w.created_at)
         WHEN 'unused' THEN greatest(w.created_at, c.results_since, c.last_success_at)
         ELSE greatest(w.created_at, c.results_since, c.last_failure_at)

@@ -24,7 +24,7 @@ const MATCHES: &str = formatcp!(
      AND NOT (:hides_held_back AND {IS_HELD_BACK})"
 );
 
-/// What to look for. `None` matches everything. The bounds are on the time in an id: see [`search`].
+/// What to look for. `None` matches everything.
 #[derive(Clone, Copy, Default)]
 pub struct EventSearch<'a> {
     pub event_types: Option<&'a [String]>,
@@ -36,8 +36,26 @@ pub struct EventSearch<'a> {
     /// It has no delivery.
     pub is_unsent: bool,
     pub hides_held_back: bool,
+    /// Bounds on the event's id.
+    pub accepted: (Uuid, Uuid),
+    /// Bounds on the position: see [`search`].
     pub from: Uuid,
     pub before: Uuid,
+}
+
+impl EventSearch<'_> {
+    /// Whether a position is a delivery's id, and not an event's. A recovery may create a delivery long
+    /// after its event, so the latest time of acceptance bounds nothing there. Where many deliveries
+    /// match, it is then quicker to go through the events.
+    pub fn is_by_delivery(&self) -> bool {
+        let is_common =
+            self.statuses.is_empty() || self.statuses.contains(&DeliveryStatus::Succeeded);
+        self.tests_deliveries() && !(is_common && self.accepted.1 != Uuid::max())
+    }
+
+    pub fn tests_deliveries(&self) -> bool {
+        self.webhook.is_some() || !self.statuses.is_empty()
+    }
 }
 
 pub struct SearchHit {
@@ -76,7 +94,7 @@ pub async fn types_matching(
     Ok((names.len() as i64 <= MAX_TYPES).then(|| names.into_iter().flatten().collect()))
 }
 
-/// Newest first. A search by webhook or status scans the indexes of deliveries, so it sorts by when
+/// Newest first. A search [by delivery](EventSearch::is_by_delivery) sorts by when
 /// the delivery was created. That is when the event was accepted, unless a recovery created it.
 pub async fn search(
     db: &impl Db,
@@ -108,14 +126,24 @@ pub async fn search(
             hides_held_back = search.hides_held_back,
             limit = limit,
         ),
-        (None, [], ..) => sql!(
+        _ if !search.is_by_delivery() => sql!(
             formatcp!(
                 "SELECT {COLUMNS}, e.id AS position FROM events e
                  WHERE e.org_id = :org_id AND e.id >= :from AND e.id < :before AND {MATCHES}
                    AND (NOT :is_unsent
                         OR coalesce((SELECT false FROM deliveries WHERE event_id = e.id LIMIT 1), true))
+                   AND (NOT :tests_deliveries OR coalesce((
+                        SELECT true FROM delivery_states d
+                        -- IS TRUE keeps the planner on the index by event.
+                        WHERE d.event_id = e.id AND (
+                            (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
+                            AND (cardinality(:statuses) = 0 OR d.status = ANY (:statuses))) IS TRUE
+                        LIMIT 1), false))
                  ORDER BY e.id DESC LIMIT :limit"
             ),
+            tests_deliveries = search.tests_deliveries(),
+            webhook_id = webhook,
+            statuses = statuses,
             is_unsent = search.is_unsent,
             org_id = org,
             from = search.from,
@@ -128,6 +156,8 @@ pub async fn search(
         ),
         _ => dynamic_sql!(
             &search_by_delivery(statuses),
+            first_event_id = search.accepted.0,
+            before_event_id = search.accepted.1,
             org_id = org,
             from = search.from,
             before = search.before,
@@ -178,6 +208,7 @@ fn newest_by_delivery(status: Option<DeliveryStatus>) -> String {
         "SELECT {COLUMNS}, d.id AS position
          FROM delivery_states d JOIN events e ON e.org_id = :org_id AND e.id = d.event_id
          WHERE d.org_id = :org_id AND d.id >= :from AND d.id < :before AND {indexed_condition}
+           AND coalesce(d.event_id >= :first_event_id AND d.event_id < :before_event_id, false)
            AND {MATCHES}
            AND (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
            AND {has_status}

@@ -28,4 +28,4 @@ WHERE id = (
     LIMIT 1)
   AND pg_try_advisory_xact_lock(hashtextextended(webhook_id::text, 0))
 RETURNING id, org_id, webhook_id, after_event_id, before_event_id, only_failed, includes_retrying,
-          counted_to
+          counted_to, (SELECT epoch FROM recovery_progress p WHERE p.id = recoveries.id) AS epoch

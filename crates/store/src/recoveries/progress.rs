@@ -1,5 +1,7 @@
 //! How far recoveries have got, and stopping them.
 
+use std::time::Duration;
+
 use cablegram_core::id::{OrgId, RecoveryId, WebhookId};
 use cablegram_core::status::RecoveryStatus;
 use chrono::{DateTime, Utc};
@@ -8,19 +10,22 @@ use tokio_postgres::Row;
 
 use crate::db::{Db, Transaction};
 use crate::error::Result;
-use crate::sql::sql;
+use crate::sql::{column, sql};
 
 /// SQL, on a row `p` of `recovery_progress`: `awaited`, with how many of its awaited deliveries have
-/// succeeded or failed by now, and the ids and attempt numbers of the rest.
+/// succeeded, failed or been cancelled by now, and the ids and attempt numbers of the rest.
 pub(super) const AWAITED: &str = "LATERAL (
-    SELECT count(*) FILTER (WHERE succeeded) AS succeeded,
-           count(*) FILTER (WHERE NOT succeeded) AS failed,
-           ARRAY[]::uuid[] || array_agg(id) FILTER (WHERE succeeded IS NULL) AS ids,
-           ARRAY[]::integer[] || array_agg(number) FILTER (WHERE succeeded IS NULL) AS numbers
+    SELECT count(*) FILTER (WHERE result = 'succeeded') AS succeeded,
+           count(*) FILTER (WHERE result = 'failed') AS failed,
+           count(*) FILTER (WHERE result = 'skipped') AS skipped,
+           ARRAY[]::uuid[] || array_agg(id) FILTER (WHERE result IS NULL) AS ids,
+           ARRAY[]::integer[] || array_agg(number) FILTER (WHERE result IS NULL) AS numbers
     FROM (SELECT *, coalesce(
-              (SELECT succeeded FROM attempts WHERE delivery_id = one.id AND number = one.number),
-              CASE WHEN (SELECT true FROM queue WHERE delivery_id = one.id) IS NULL THEN false END
-          ) AS succeeded
+              (SELECT CASE WHEN succeeded THEN 'succeeded'
+                           WHEN status = 'skipped' THEN 'skipped' ELSE 'failed' END
+               FROM attempts WHERE delivery_id = one.id AND number = one.number),
+              CASE WHEN (SELECT true FROM queue WHERE delivery_id = one.id) IS NULL THEN 'skipped' END
+          ) AS result
           FROM unnest(p.awaited_ids, p.awaited_numbers) AS one(id, number) OFFSET 0) results
     ) awaited";
 
@@ -28,16 +33,20 @@ const SELECT: &str = formatcp!(
     "SELECT * FROM (
          SELECT p.id, p.webhook_id, p.since, p.until,
                 p.succeeded + awaited.succeeded AS succeeded, p.failed + awaited.failed AS failed,
-                p.queued - cardinality(awaited.ids) AS processed,
+                p.queued - derived.skipped - cardinality(awaited.ids) AS processed,
                 -- What there is to send may have changed since it was counted.
-                CASE WHEN NOT is_queuing AND NOT p.is_stopped THEN p.queued
+                CASE WHEN NOT is_queuing AND NOT was_stopped THEN p.queued - derived.skipped
                      WHEN p.total IS NOT NULL THEN greatest(p.total, p.queued) END AS total,
-                CASE WHEN p.is_stopped THEN 'stopped'
-                     WHEN is_queuing OR cardinality(awaited.ids) > 0 THEN 'running'
-                     ELSE 'completed' END AS status
-         FROM (SELECT *, EXISTS (SELECT FROM recoveries WHERE id = p.id) AS is_queuing
+                CASE WHEN was_stopped THEN 'stopped'
+                     WHEN is_open THEN 'running' ELSE 'completed' END AS status
+         FROM (SELECT *, EXISTS (SELECT FROM recoveries WHERE id = p.id) AS is_queuing,
+                      epoch < (SELECT epoch FROM webhooks WHERE id = :webhook_id) AS was_disabled
                FROM recovery_progress p WHERE org_id = :org_id AND webhook_id = :webhook_id) p,
-              {AWAITED}
+              {AWAITED},
+              LATERAL (SELECT p.skipped + awaited.skipped, is_queuing OR cardinality(awaited.ids) > 0
+                      ) derived(skipped, is_open),
+              LATERAL (SELECT p.is_stopped OR was_disabled AND (is_open OR derived.skipped > 0)
+                      ) _(was_stopped)
      ) progress"
 );
 
@@ -117,11 +126,18 @@ pub async fn under_way(db: &impl Db, org: OrgId, webhook: WebhookId) -> Result<V
     db.rows(statement).await?.iter().map(read).collect()
 }
 
-/// Ends the recovery, and cancels what it has queued and no dispatcher or receiver has claimed.
-pub async fn stop(tx: &Transaction, org: OrgId, id: RecoveryId) -> Result<()> {
+/// Ends the recovery, and takes back what it has queued and no dispatcher or receiver has claimed.
+pub async fn stop(
+    tx: &Transaction,
+    org: OrgId,
+    id: RecoveryId,
+    retry_schedule: &[Duration],
+) -> Result<()> {
     // This waits for a dispatcher's step, so the next statement sees all that was queued.
     let end =
         sql!("DELETE FROM recoveries WHERE org_id = :org_id AND id = :id", org_id = org, id = id);
     tx.execute(end).await?;
-    tx.execute(sql!(include_str!("stop.sql"), org_id = org, id = id)).await.map(drop)
+    let delays = column(retry_schedule, Duration::as_secs_f64);
+    let take_back = sql!(include_str!("stop.sql"), org_id = org, id = id, delays_seconds = delays);
+    tx.execute(take_back).await.map(drop)
 }

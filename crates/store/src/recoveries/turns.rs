@@ -15,14 +15,16 @@ pub struct Recovery {
     /// What is still to be counted, or else to be sent.
     pub range: Range,
     pub is_counting: bool,
+    /// The webhook's, when it started. `None` if version 0.1.0 started it.
+    pub epoch: Option<i32>,
 }
 
 pub async fn start(db: &impl Db, range: &Range) -> Result<RecoveryId> {
     let id = RecoveryId::generate();
     let statement = sql!(
         "WITH progress AS (
-             INSERT INTO recovery_progress (id, org_id, webhook_id, since, until)
-             VALUES (:id, :org_id, :webhook_id, :since, :until)
+             INSERT INTO recovery_progress (id, org_id, webhook_id, epoch, since, until)
+             SELECT :id, :org_id, id, epoch, :since, :until FROM webhooks WHERE id = :webhook_id
          )
          INSERT INTO recoveries (id, org_id, webhook_id, after_event_id, before_event_id,
                                  only_failed, includes_retrying, counted_to, counted)
@@ -73,7 +75,8 @@ pub async fn lock_next(tx: &Transaction, max_waiting: i64) -> Result<Option<Reco
         before,
         until: before.created_at(),
     };
-    Ok(Some(Recovery { id: row.try_get("id")?, range, is_counting: counted_to.is_some() }))
+    let (id, epoch) = (row.try_get("id")?, row.try_get("epoch")?);
+    Ok(Some(Recovery { id, range, is_counting: counted_to.is_some(), epoch }))
 }
 
 /// Ends the recovery's turn after a step that failed, and so rolled back.
@@ -111,8 +114,9 @@ pub async fn advance(
             "WITH advanced AS (UPDATE recoveries SET after_event_id = :event_id WHERE id = :id)
              UPDATE recovery_progress p
              SET queued = queued + cardinality(:delivery_ids), updated_at = now(),
-                 (succeeded, failed, awaited_ids, awaited_numbers) = (
+                 (succeeded, failed, skipped, awaited_ids, awaited_numbers) = (
                      SELECT p.succeeded + awaited.succeeded, p.failed + awaited.failed,
+                            p.skipped + awaited.skipped,
                             awaited.ids || added.ids, awaited.numbers || added.numbers
                      FROM {AWAITED},
                           -- Nobody waits for an event that is scheduled for later.

@@ -184,6 +184,8 @@ BEGIN
                max(attempted_at) FILTER (WHERE succeeded) AS last_success_at,
                max(attempted_at) FILTER (WHERE failed) AS last_failure_at,
                min(attempted_at) FILTER (WHERE failed) AS first_failure_at,
+               min(attempted_at) FILTER (WHERE failed AND index > last_success_index)
+                   AS failures_since,
                array_agg(attempt_id) FILTER (WHERE failed) AS failure_ids,
                string_agg(CASE WHEN succeeded THEN 's' WHEN failed THEN 'f' END, '') AS letters,
                count(*) FILTER (WHERE failed AND index > last_success_index)
@@ -207,15 +209,27 @@ BEGIN
         last_status = batch.last_status,
         last_success_at = greatest(c.last_success_at, batch.last_success_at),
         last_failure_at = greatest(c.last_failure_at, batch.last_failure_at),
-        recent_results = right(concat(c.recent_results, batch.letters), results_kept),
+        (recent_results, troubled_since, failures_since) = (
+            SELECT right(concat(earlier, CASE WHEN (latest < c.results_since) IS NOT TRUE
+                                              THEN batch.letters END), results_kept),
+                   CASE WHEN batch.failures = 0 OR was_troubled THEN c.troubled_since
+                        ELSE batch.first_failure_at END,
+                   least(batch.failures_since,
+                         CASE WHEN batch.successes = 0 AND earlier LIKE '%f' THEN c.failures_since END)
+            -- `earlier` and `was_troubled` follow health/rule.rs. An attempt from before
+            -- `results_since` went to the URL that has been replaced.
+            FROM (SELECT greatest(batch.last_success_at, batch.last_failure_at) AS latest, CASE
+                      WHEN greatest(c.last_success_at, c.last_failure_at)
+                           > coalesce(c.results_until, '-infinity')
+                      THEN CASE WHEN c.last_success_at IS NULL THEN '' ELSE 's' END
+                           || repeat('f', least(c.consecutive_failures, results_kept)::integer)
+                      ELSE c.recent_results END AS earlier) stored,
+                 LATERAL (SELECT earlier LIKE '%f'
+                              OR c.last_failure_at > now() - recent_seconds * interval '1 second'
+                                 AND (right(earlier, 5) LIKE '%f%' OR earlier LIKE '%fs%f%')
+                         ) _(was_troubled)),
         results_until = greatest(c.results_until, batch.last_success_at, batch.last_failure_at),
         last_failure_id = coalesce(batch.failure_ids[batch.failures], c.last_failure_id),
-        troubled_since = CASE
-            WHEN batch.failures = 0 THEN c.troubled_since
-            WHEN c.recent_results LIKE '%f' OR c.recent_results LIKE '%f%'
-                 AND c.last_failure_at > now() - recent_seconds * interval '1 second'
-                THEN c.troubled_since
-            ELSE batch.first_failure_at END,
         -- A success in the batch ends the stored run of failures.
         consecutive_failures = batch.consecutive_failures
             + CASE WHEN batch.successes = 0 THEN c.consecutive_failures ELSE 0 END,

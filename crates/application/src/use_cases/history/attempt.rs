@@ -34,8 +34,8 @@ pub struct AttemptDetails {
 
 pub struct SentRequest {
     pub request: MaskedRequest,
-    /// False if it was rebuilt from settings that have changed since.
-    pub is_exact: bool,
+    /// False if it was rebuilt from the present settings.
+    pub was_kept: bool,
 }
 
 /// Signed just now.
@@ -61,14 +61,11 @@ pub async fn get_attempt_details(
     let envelope =
         Envelope::new(event.id.spelled(event.is_test), &event.event_type, event.occurred_at, &data);
     let sign = signer(app, caller, &webhook, envelope).await?.filter(|_| !event.is_expunged);
-    let rebuilt =
-        sign.as_ref().filter(|_| made_request && attempt.response_status.is_some()).map(|sign| {
-            SentRequest {
-                request: sign(attempt.attempted_at).request,
-                is_exact: webhook.updated_at < attempt.attempted_at,
-            }
-        });
-    let mut sent = kept.map(|request| SentRequest { request, is_exact: true }).or(rebuilt);
+    let rebuilt = sign
+        .as_ref()
+        .filter(|_| made_request && attempt.response_status.is_some())
+        .map(|sign| SentRequest { request: sign(attempt.attempted_at).request, was_kept: false });
+    let mut sent = kept.map(|request| SentRequest { request, was_kept: true }).or(rebuilt);
     let may_replay = made_request && !event.is_withdrawn() && webhook.config.archived_at.is_none();
     let mut replay = sign.filter(|_| may_replay).map(|sign| sign(Utc::now()));
 

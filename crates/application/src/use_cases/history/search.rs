@@ -110,29 +110,35 @@ pub async fn search_events(
     }
     let first_at = |time| EventId::first_at(time).uuid();
     let end = filter.until.map_or(Uuid::max(), |until| first_at(until + TimeDelta::seconds(1)));
-    let before = page.position()?.map_or(end, |position: Uuid| Ord::min(position, end));
-    let ids = filter.since.map_or(Uuid::nil(), first_at)..before;
+    let start = filter.since.map_or(Uuid::nil(), first_at);
     let event_types = filter.event_types(app, caller).await?;
     if event_types.as_ref().is_some_and(Vec::is_empty) {
         return Ok(Page { items: Vec::new(), next_cursor: None });
     }
+    let whole = EventSearch {
+        event_types: event_types.as_deref(),
+        resource_type: filter.resource_type.as_deref(),
+        resource_id: filter.resource_id.as_deref(),
+        hides_held_back: !caller.sees_held_back_events(),
+        webhook: filter.webhook,
+        statuses: &filter.statuses,
+        is_unsent: filter.is_unsent,
+        accepted: (start, end),
+        from: start,
+        before: end,
+    };
+    let (end, candidates) = match whole.is_by_delivery() {
+        true => (Uuid::max(), filter.candidates()),
+        false if whole.tests_deliveries() => (end, Some(Candidates::All)),
+        false => (end, filter.candidates()),
+    };
+    let ids = start..page.position()?.map_or(end, |position: Uuid| Ord::min(position, end));
     let search = async |store: &Store, ids: Range<Uuid>, limit| {
-        let search = EventSearch {
-            event_types: event_types.as_deref(),
-            resource_type: filter.resource_type.as_deref(),
-            resource_id: filter.resource_id.as_deref(),
-            hides_held_back: !caller.sees_held_back_events(),
-            webhook: filter.webhook,
-            statuses: &filter.statuses,
-            is_unsent: filter.is_unsent,
-            from: ids.start,
-            before: ids.end,
-        };
-        event_search::search(store, caller.org, &search, limit).await
+        let window = EventSearch { from: ids.start, before: ids.end, ..whole };
+        event_search::search(store, caller.org, &window, limit).await
     };
     let Found { rows, stopped_at } =
-        search_in_windows(app, caller.org, filter.candidates(), ids, page.rows_to_fetch(), search)
-            .await?;
+        search_in_windows(app, caller.org, candidates, ids, page.rows_to_fetch(), search).await?;
     let Page { items, next_cursor } =
         page.paginate(rows, |hit| hit.position).or_resume_at(stopped_at);
     Ok(Page { items: items.into_iter().map(|hit| hit.event).collect(), next_cursor })

@@ -79,7 +79,7 @@ async fn a_name_that_a_route_ignores_is_reported_with_the_likely_one() {
         ),
         (org.post(&webhook.path("/test"), json!({"data": {}})), "data", "payload"),
         (org.get(&webhook.path("/deliveries?status=failed")), "status", "limit, offset"),
-        (org.get("/v1/webhooks?enabled=true"), "enabled", "takes none"),
+        (org.get(&webhook.path("?enabled=true")), "enabled", "takes none"),
         (org.get("/v1/webhook-events?status=failed"), "status", "event_name"),
         (org.get("/v1/webhook-events?event_type=a"), "event_type", r#""event_name"?"#),
         (org.get("/v1/deliveries?destination_id=x"), "destination_id", r#""destinationId"?"#),

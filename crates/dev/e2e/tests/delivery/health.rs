@@ -107,3 +107,50 @@ async fn the_list_filters_by_health() {
     let refusal = org.get("/v1/webhooks?health=broken").await;
     assert!(refusal.status == 422 && refusal.text().contains("degraded, failing"));
 }
+
+#[tokio::test]
+async fn the_successes_that_the_last_release_recorded_still_count() {
+    let app = app_with_retry_schedule("none").await;
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    let webhook = org.webhook(&receiver.url()).await;
+    answer(&org, &webhook, &receiver, &[200]).await;
+    let as_released = "UPDATE webhook_counters SET recent_results = NULL, results_until = NULL";
+    app.env.sql().await.batch_execute(as_released).await.unwrap();
+
+    assert_eq!(answer(&org, &webhook, &receiver, &[500]).await["health"], "degraded");
+}
+
+#[tokio::test]
+async fn each_spell_of_trouble_dates_from_its_own_first_failure() {
+    let app = app_with_retry_schedule("none").await;
+    let (org, receiver, started) = (app.org().await, Receiver::ok().await, now());
+    let (webhook, sql) = (org.webhook(&receiver.url()).await, app.env.sql().await);
+    let is_recent_after = async |statuses: &[u16], health: &str| {
+        let age = "UPDATE webhook_counters SET failing_since = NULL, failing_until = NULL,
+                   troubled_since = troubled_since - interval '1 hour',
+                   failures_since = failures_since - interval '1 hour'";
+        sql.batch_execute(age).await.unwrap();
+        let read = answer(&org, &webhook, &receiver, statuses).await;
+        assert_eq!(read["health"], health);
+        read["health_since"].as_u64().unwrap() >= started
+    };
+    answer(&org, &webhook, &receiver, &[200, 500, 200, 200, 200, 200, 200]).await;
+
+    assert!(is_recent_after(&[500], "degraded").await);
+    assert!(is_recent_after(&[200, 500, 500, 500], "failing").await);
+    assert!(!is_recent_after(&[500], "failing").await);
+}
+
+#[tokio::test]
+async fn a_failure_of_the_old_url_does_not_count_against_the_new_one() {
+    let app = app_with_retry_schedule("none").await;
+    let org = app.org().await;
+    let webhook = org.webhook_with(json!({"url": Receiver::ok().await.url()})).await;
+    // As if the URL changed while the next attempt was in flight.
+    let change = "UPDATE webhook_counters SET results_since = now() + interval '1 hour'";
+    app.env.sql().await.batch_execute(change).await.unwrap();
+
+    org.wait_for_attempts(&org.publish(json!({})).await, 1).await;
+
+    assert_eq!(webhook.read().await["health"], "unused");
+}

@@ -120,12 +120,13 @@ async fn mail_outlasts_an_outage_of_the_server_and_a_restart() {
 #[tokio::test]
 async fn a_bad_address_holds_up_no_other_org() {
     let (mut app, mail) = start(quick(), MailSecurity::None).await;
+    org_with_gone_webhooks(&app, "slow@customer.test", 1).await;
     org_with_gone_webhooks(&app, "unknown@customer.test", 1).await;
     let (full, _) = org_with_gone_webhooks(&app, "full@customer.test", 2).await;
     org_with_gone_webhooks(&app, CONTACT, 1).await;
 
     assert_eq!(mail.wait_for("was disabled").await.0["recipients"], json!([CONTACT]));
-    wait_until_outbox_holds(&app, 2).await;
+    wait_until_outbox_holds(&app, 3).await;
     let dispatcher = &mut app.dispatchers[0];
     assert_eq!(dispatcher.metric(&["cablegram_mail_total", "refused"]).await, 1.0);
     assert_eq!(dispatcher.metric(&["cablegram_chore_failures_total", "mail"]).await, 0.0);
@@ -134,6 +135,22 @@ async fn a_bad_address_holds_up_no_other_org() {
         .await
         .expect(200);
     assert_eq!(mail.wait_for("2 webhooks").await.0["recipients"], json!(["new@customer.test"]));
+    let waiting = "SELECT FROM mail_schedules JOIN orgs ON id = org_id
+                   WHERE contact_email LIKE 'slow@%' AND failures = 0";
+    assert_eq!(app.env.sql().await.query(waiting, &[]).await.unwrap().len(), 1);
+}
+
+#[tokio::test]
+async fn a_notice_that_is_no_longer_true_is_not_sent() {
+    let (app, mut mail) = start(quick(), MailSecurity::None).await;
+    mail.stop().await;
+    let (_org, webhooks) = org_with_gone_webhooks(&app, CONTACT, 2).await;
+    wait_until_outbox_holds(&app, 2).await;
+
+    webhooks[0].update(json!({"enabled": true})).await;
+    mail.resume().await;
+
+    assert!(!mail.wait_for("was disabled").await.text().contains(&webhooks[0].id));
 }
 
 #[tokio::test]

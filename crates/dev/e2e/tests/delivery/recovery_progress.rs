@@ -127,3 +127,65 @@ async fn disabling_stops_a_recovery_and_a_scheduled_event_does_not_keep_one_runn
     late.update(json!({"enabled": false})).await;
     progress_once(&org, &recovery, "status", "stopped").await;
 }
+
+#[tokio::test]
+async fn what_disabling_cancels_is_not_counted_as_sent() {
+    let app = App::start().await;
+    let org = app.org().await;
+    org.publish_many(10).await;
+    let webhook = org.webhook_with(json!({"pull": true})).await;
+    let recovery = start(&org, &webhook, json!({"since": 0})).await;
+    wait_until_all_is_queued(&app).await;
+
+    webhook.update(json!({"enabled": false})).await;
+    webhook.update(json!({"enabled": true})).await;
+
+    webhook.wait_for("delivery_count", 10).await;
+    let progress = progress_once(&org, &recovery, "status", "stopped").await;
+    assert_eq!(progress, json!(["stopped", 10, 0, 0, 0]));
+}
+
+#[tokio::test]
+async fn stopping_puts_retries_back_on_their_schedule() {
+    let app = app_with_retry_schedule("1h").await;
+    let (org, receiver) = (app.org().await, Receiver::always(500).await);
+    let webhook = org.webhook(&receiver.url()).await;
+    let event = org.publish(json!({})).await;
+    org.wait_for_status(&event, "retrying").await;
+    webhook.update(json!({"pull": true})).await;
+    let recovery = start(&org, &webhook, json!({"include_retrying": true})).await;
+    wait_until_all_is_queued(&app).await;
+
+    org.post(&format!("{recovery}/stop"), json!({})).await.expect(200);
+
+    let pulled = org.post(&webhook.path("/pull"), json!({"wait": 0})).await.expect(200);
+    assert_eq!(pulled["data"], json!([]));
+    assert_eq!(org.delivery(&event).await["status"], "retrying");
+}
+
+#[tokio::test]
+async fn a_recovered_event_is_found_by_the_time_of_its_acceptance() {
+    let app = app_with_retry_schedule("none").await;
+    let (org, good, bad) = (app.org().await, Receiver::ok().await, Receiver::always(500).await);
+    let event = org.publish(json!({})).await;
+    let accepted = now();
+    until("the next second", async || now() > accepted).await;
+    for receiver in [&bad, &good] {
+        let webhook = org.webhook(&receiver.url()).await;
+        let recovery = start(&org, &webhook, json!({"since": 0})).await;
+        progress_once(&org, &recovery, "status", "completed").await;
+        let status = if receiver.url() == good.url() { "succeeded" } else { "exhausted" };
+        for filter in [format!("status={status}"), format!("webhook_id={}", webhook.id)] {
+            let find = async |time: String| org.get(&format!("/v1/events?{filter}&{time}")).await;
+            assert!(find(format!("until={accepted}")).await.text().contains(&event), "{filter}");
+            let later = find(format!("since={}", accepted + 1)).await;
+            assert_eq!(later.expect(200)["data"], json!([]), "{filter}");
+        }
+    }
+}
+
+async fn wait_until_all_is_queued(app: &App) {
+    let sql = app.env.sql().await;
+    let is_done = async || sql.query("SELECT FROM recoveries", &[]).await.unwrap().is_empty();
+    until("the recovery to queue everything", is_done).await;
+}

@@ -40,7 +40,8 @@ pub fn compose(settings: &Settings, org_name: &str, notices: &[&MailNotice]) -> 
         one_line(org_name)
     ));
     Message {
-        id: notices.first().map(|notice| notice.id).unwrap_or_default(),
+        // The same only for the same notices.
+        id: notices.iter().fold(0, |id, notice| id ^ notice.id.as_u128()),
         subject: format!("[{title}] {}", headlines.join("; ")),
         text: paragraphs.join("\n\n"),
     }
@@ -109,16 +110,17 @@ fn time(time: DateTime<Utc>) -> String {
     time.format("%-d %B %Y, %H:%M UTC").to_string()
 }
 
-/// Without its query, and without each part of its path that looks like a token, as Slack's do.
+/// Without its query, and without each part of its path that is not plain words, and so may be a token.
 fn without_secrets(url: &str) -> String {
     let Ok(url) = Url::parse(url) else { return "an invalid URL".into() };
     let is_word = |word: &str| {
-        let is_random = word.contains(|it: char| it.is_ascii_digit())
-            || word.chars().filter(char::is_ascii_uppercase).count() > 2;
-        word.len() <= if is_random { 5 } else { 16 }
+        let is_version = word.strip_prefix('v').is_some_and(|it| it.parse::<u8>().is_ok());
+        let is_lower_case = word.bytes().skip(1).all(|it| it.is_ascii_lowercase());
+        let is_speakable = word.split(['a', 'e', 'i', 'o', 'u', 'y']).all(|run| run.len() <= 4);
+        let has_only_letters = word.bytes().all(|it| it.is_ascii_alphabetic());
+        is_version || (has_only_letters && is_lower_case && is_speakable && word.len() <= 14)
     };
-    let is_plain =
-        |segment: &str| segment.split(['-', '_', '.']).all(is_word) && !segment.contains('=');
+    let is_plain = |segment: &str| segment.split(['-', '_', '.']).all(is_word);
     let segments = url.path().split('/').map(|it| if is_plain(it) { it } else { "***" });
     one_line(&format!(
         "{}{}",
@@ -153,6 +155,7 @@ mod tests {
             ("/hooks/catch/1234567/ab3de9f/", "/hooks/catch/***/***/"),
             ("/in/0196a7e3-c140-7b2d-9f4e-6a1c8d3b5e73", "/in/***"),
             ("/in;key=hush", "/***"),
+            ("/a1b2-c3d4-e5f6/kqzjxwvmbtrp/u:p", "/***/***/***"),
         ] {
             let endpoint = without_secrets(&format!("https://example.com:8443{path}"));
             assert_eq!(endpoint, format!("https://example.com:8443{shown}"));

@@ -6,12 +6,14 @@ mod pace;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use cablegram_platform::mail::{MailError, Mailer};
 use cablegram_platform::metrics::{self, MailOutcome};
 use cablegram_store::mail::{self, MailNotice, Recipient};
 use chrono::Utc;
 use futures_util::future::join_all;
+use tokio::sync::Mutex;
+use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep};
 
 use self::pace::Pace;
@@ -19,35 +21,47 @@ use super::repeat::Next;
 use crate::context::Context;
 
 /// Mail servers limit the sessions of one client, often to ten.
-const ORGS_PER_STEP: i64 = 4;
+const MAX_SESSIONS: usize = 4;
 /// As many as an org may have webhooks.
 const NOTICES_PER_MESSAGE: i64 = 1000;
 /// With time to spare for the database.
 const LEASE: Duration = Mailer::MAX_TIME.saturating_add(Duration::from_secs(45));
 
-pub async fn step(context: &Arc<Context>) -> Result<Next> {
-    // A task of its own, which a shutdown waits for: to cut it short could send a message twice.
-    context.tasks_to_finish.spawn(serve_orgs(Arc::clone(context))).await?
-}
+/// The messages that are being sent. Each has a task of its own, so a slow one delays no other. A
+/// shutdown waits for those tasks: to cut one short could send its message twice.
+#[derive(Default)]
+pub struct Sessions(Mutex<Vec<JoinHandle<Result<()>>>>);
 
-async fn serve_orgs(context: Arc<Context>) -> Result<Next> {
-    let Some(mailer) = &context.mailer else { return Ok(Next::Idle) };
-    let (pace, lease_ends) = (Pace::new(context.settings.disable_after), Instant::now() + LEASE);
-    let orgs = mail::claim(&context.store, pace.gathering, LEASE, ORGS_PER_STEP).await?;
-    let results = join_all(orgs.iter().map(|org| serve(&context, mailer, pace, org, lease_ends)));
-    results.await.into_iter().collect::<Result<()>>()?;
-    Ok(Next::more_work_if(!orgs.is_empty()))
+impl Sessions {
+    /// Starts as many as there is room for, and fails if one has failed since the last step.
+    pub async fn step(&self, context: &Arc<Context>) -> Result<Next> {
+        if context.mailer.is_none() {
+            return Ok(Next::Idle);
+        }
+        let mut sessions = self.0.lock().await;
+        let (pace, lease_ends) =
+            (Pace::new(context.settings.disable_after), Instant::now() + LEASE);
+        let room = MAX_SESSIONS - sessions.iter().filter(|it| !it.is_finished()).count();
+        let orgs = mail::claim(&context.store, pace.gathering, LEASE, room as i64).await?;
+        let ended = Vec::from_iter(sessions.extract_if(.., |session| session.is_finished()));
+        for org in orgs {
+            let session = serve(Arc::clone(context), pace, org, lease_ends);
+            sessions.push(context.tasks_to_finish.spawn(session));
+        }
+        join_all(ended).await.into_iter().try_for_each(|result| result?)?;
+        Ok(if sessions.is_empty() { Next::Idle } else { Next::Blocked })
+    }
 }
 
 async fn serve(
-    context: &Context,
-    mailer: &Mailer,
+    context: Arc<Context>,
     pace: Pace,
-    org: &Recipient,
+    org: Recipient,
     lease_ends: Instant,
 ) -> Result<()> {
+    let mailer = context.mailer.as_ref().context("mail is not set up")?;
     let notices = mail::notices(&context.store, org.org_id, NOTICES_PER_MESSAGE).await?;
-    let current: Vec<_> = notices.iter().filter(|notice| !notice.is_archived).collect();
+    let current: Vec<_> = notices.iter().filter(|notice| !notice.is_outdated).collect();
     let release = async |done: &[MailNotice], (schedule, wait)| loop {
         match mail::release(&context.store, org.org_id, done, &schedule, wait).await {
             // Once the lease has ended, the message would be sent again.

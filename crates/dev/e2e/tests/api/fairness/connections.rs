@@ -29,9 +29,9 @@ async fn slow_reads_leave_a_neighbour_its_reads_and_its_publishes() {
     let searches = start_searches(&noisy, 16);
     wait_for_stalled(&app, |count| count >= 3).await;
 
-    quiet.webhook(UNRESOLVABLE_URL).await;
+    quiet.post("/v1/api-keys", json!({"name": "spare"})).await.expect(201);
     quiet.publish(json!({})).await;
-    quiet.get("/v1/webhooks").await.expect(200);
+    quiet.get("/v1/api-keys").await.expect(200);
     noisy.publish(json!({})).await;
     wait_for_stalled(&app, |count| count == 3).await;
 
@@ -69,7 +69,7 @@ async fn a_statement_ends_when_its_client_leaves() {
 
     drop(requests);
     wait_for_stalled(&app, |count| count == 0).await;
-    org.get("/v1/webhooks").await.expect(200);
+    org.get("/v1/api-keys").await.expect(200);
 }
 
 #[tokio::test]

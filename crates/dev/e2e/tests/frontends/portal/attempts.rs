@@ -3,7 +3,7 @@
 use cablegram_dev_e2e::*;
 use tokio::process::Command;
 
-use super::browser::Browser;
+use super::browser::{Browser, field};
 use super::{Session, between, link};
 
 async fn page_of_attempt(org: &Org, event: &str) -> String {
@@ -84,10 +84,34 @@ async fn a_request_is_shown_as_it_was_sent_without_its_secrets() {
     assert!(request.contains(&receiver.url()) && request.contains(signatures[0]), "{request}");
     assert!(between(&page, r#"id="curl""#, "</pre>").contains("moved.test"));
     assert!(!reader.get(&failed).await.text().contains("v1="));
-    assert!(writer.get(&succeeded).await.text().contains("may have differed"));
+    assert!(writer.get(&succeeded).await.text().contains("is rebuilt"));
 
     let outsider = Session::begin(&app, &link(&other, json!({})).await).await;
     assert_eq!(outsider.get(&failed).await.status, 404);
     org.delete(&format!("/v1{}/data", failed.split("/attempts").next().unwrap())).await.expect(204);
     assert!(!writer.get(&failed).await.text().contains("curl"));
+}
+
+#[tokio::test]
+async fn the_test_form_keeps_its_choice_and_a_live_page_says_when_its_link_has_expired() {
+    let (app, browser) = tokio::join!(App::start(), Browser::start());
+    let (org, receiver) = (app.org().await, Receiver::ok().await);
+    let webhook = org.webhook(&receiver.url()).await;
+    browser.open(&link(&org, json!({})).await).await;
+    browser.open(&format!("{}/webhooks/{}/test", browser.url().await, webhook.id)).await;
+    let select = field("Event type");
+    for index in [1, 0] {
+        let chosen =
+            browser.string(&format!("Object.assign({select}, {{selectedIndex: {index}}}).value")).await;
+        let before = browser.url().await;
+        browser.evaluate("document.forms['test-form'].requestSubmit()").await;
+        until("the test's result", async || browser.url().await != before).await;
+        assert_eq!(browser.value("Event type").await, chosen);
+    }
+
+    webhook.update(json!({"pull": true})).await;
+    browser.evaluate("document.forms['test-form'].requestSubmit()").await;
+    browser.wait_for_text("Waiting for your receiver").await;
+    app.env.sql().await.batch_execute("UPDATE portal_links SET expires_at = now()").await.unwrap();
+    browser.wait_for_text("expired").await;
 }
