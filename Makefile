@@ -2,7 +2,7 @@
 
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: help run test lint advisories upgrade-test bench soak dist tools test-tools linters servers
+.PHONY: help run test test-latest test-deploy lint advisories upgrade-test bench soak dist image tools test-tools linters servers
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /make \1\t/p' Makefile | expand -t 20
@@ -13,6 +13,12 @@ run: servers ## Start everything on loopback, and deliver a first event
 
 test: test-tools ## Run every test, or those that ARGS names
 	scripts/test.sh $(ARGS)
+
+test-latest: test-tools ## The same on PostgreSQL 18 and RabbitMQ 4 (needs micromamba)
+	scripts/test-latest.sh $(ARGS)
+
+test-deploy: test-tools ## Run the image, and install the chart on a real API server (needs Linux and micromamba)
+	scripts/test-deploy.sh $(ARGS)
 
 lint: tools ## Check formatting and dependencies, and run the linters
 	scripts/lint.sh
@@ -33,6 +39,9 @@ soak: servers ## Inject random faults under load, and check that no event is los
 
 dist: ## Pack the three programs into dist/
 	scripts/dist.sh
+
+image: ## Build the container image with Docker, Podman or Buildah (IMAGE=name, PROGRAMS=target/release)
+	scripts/image.sh
 
 tools: test-tools linters ## Install everything that the tests and the linters need
 

@@ -50,7 +50,7 @@ services:
     volumes: ["postgres:/var/lib/postgresql/data"]
 
   rabbitmq:
-    image: rabbitmq:4.1
+    image: rabbitmq:4
     restart: unless-stopped
     environment:
       RABBITMQ_DEFAULT_USER: cablegram

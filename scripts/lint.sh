@@ -5,6 +5,7 @@ cd "$(dirname "$0")/.."
 
 cargo fmt --all --check
 cargo clippy --locked --workspace --all-targets -- -D warnings
+cargo clippy --locked --workspace --test deploy -- -D warnings
 # --workspace selects the same features as every other build, so no dependency is compiled twice.
 cargo build --locked --workspace --bin import-check
 "${CARGO_TARGET_DIR:-target}/debug/import-check"

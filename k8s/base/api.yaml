@@ -22,10 +22,9 @@ spec:
           ports:
             - name: http
               containerPort: 8080
-          lifecycle:
-            # The ingress keeps sending requests for a moment after a pod starts terminating.
-            preStop:
-              sleep: { seconds: 5 }
+          # GKE's load balancer copies a probe that is on the serving port.
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
       topologySpreadConstraints:
         - topologyKey: topology.kubernetes.io/zone
           maxSkew: 1

@@ -15,6 +15,8 @@ spec:
       containers:
         - name: cablegram
           command: [cablegram-dispatcher]
+          readinessProbe:
+            httpGet: { path: /readyz, port: ops }
       topologySpreadConstraints:
         - topologyKey: topology.kubernetes.io/zone
           maxSkew: 1

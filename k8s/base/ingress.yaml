@@ -1,4 +1,4 @@
-# Exposes only the API's port. Probes and metrics stay inside the cluster.
+# Exposes only the API's port. Metrics stay inside the cluster.
 apiVersion: v1
 kind: Service
 metadata:

@@ -23,3 +23,5 @@ configMapGenerator:
       - CABLEGRAM_OPS_LISTEN=0.0.0.0:9090
       - CABLEGRAM_PUBLIC_URL=https://webhooks.example.com
       - CABLEGRAM_ATTEMPT_TIMEOUT=10s
+      # The ingress keeps sending requests for a moment after a pod starts terminating.
+      - CABLEGRAM_SHUTDOWN_DELAY=5s

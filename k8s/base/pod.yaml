@@ -51,7 +51,6 @@ spec:
             periodSeconds: 10
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: { path: /readyz, port: ops }
             periodSeconds: 5
             timeoutSeconds: 3
           resources:

@@ -18,7 +18,9 @@ use std::process::ExitCode;
 
 use cablegram_platform::service::{self, ServiceKind};
 
+pub use crate::server::serve;
+
 /// Runs `cablegram-api` until it is told to stop.
 pub fn main() -> ExitCode {
-    service::run(ServiceKind::Api, server::serve)
+    service::run(ServiceKind::Api, serve)
 }

@@ -1,6 +1,7 @@
 //! Runs the HTTP server, from start-up to graceful shutdown.
 
 use std::convert::Infallible;
+use std::rc::Rc;
 use std::time::Duration;
 
 use actix_web::HttpServer;
@@ -14,13 +15,13 @@ use cablegram_platform::metrics;
 use cablegram_platform::service::{Readiness, Service};
 use cablegram_store::StoreError;
 
-use crate::http::handle_request;
+use crate::http::{answer_probes, handle_request};
 use crate::openapi::ApiDocs;
 use crate::route_table::ROUTES;
 
-/// Longer than the 60 s after which most load balancers drop an idle connection, so that they
-/// never send on one that we are closing.
-const KEEP_ALIVE: Duration = Duration::from_secs(75);
+/// Longer than load balancers keep an idle connection, so that they never send on one that we are
+/// closing. Google's keep one the longest, for 600 s.
+const KEEP_ALIVE: Duration = Duration::from_secs(620);
 /// How long a client may take to send a request's headers.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const DRAIN_SECONDS: u64 = 20;
@@ -32,13 +33,16 @@ pub async fn serve(service: Service) -> Result<()> {
     let docs = Data::new(ApiDocs::new(&ROUTES, service.settings.public_url.clone()));
     let db = app.db.clone();
     let listen = service.settings.listen;
+    let probes = service.probes.clone();
     let server = HttpServer::new(move || {
+        let probes = Rc::new(probes.clone());
         actix_web::App::new()
             .app_data(app.clone())
             .app_data(docs.clone())
             .configure(|config| ROUTES.mount(config))
             .configure(cablegram_portal::mount)
             .wrap(from_fn(|request, next| handle_request(&ROUTES, request, next)))
+            .wrap(from_fn(move |request, next| answer_probes(Rc::clone(&probes), request, next)))
             .wrap(NormalizePath::trim())
     })
     .keep_alive(KEEP_ALIVE)
@@ -75,8 +79,7 @@ async fn watch_database(db: &Database, readiness: &Readiness) -> Result<Infallib
             _ => {}
         }
         readiness.set(check.is_ok());
-        let pool = db.state();
-        metrics::pool(pool.size, pool.idle, pool.waiting);
+        metrics::pool(metrics::Pool::Api, db.state());
         tokio::time::sleep(READINESS_INTERVAL).await;
     }
 }

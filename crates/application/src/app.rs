@@ -67,7 +67,7 @@ impl App {
         )?
         .with_io_runtime(Handle::current());
         let db = Database::new(store.clone());
-        let jobs = JobSender::start(settings, service.shutdown.clone());
+        let jobs = service.broker.start_publisher();
         let versions = Arc::new(VersionWatcher::new(store.clone(), settings.database_timeout));
         let cpu = Cpu::new(Handle::current());
         let pulls = PullWatcher::start(service, db.share_of(Owner::Service));

@@ -1,4 +1,4 @@
-//! The `cablegram` command: a client of the HTTP API, with `dev`, `migrate` and `doctor` for
+//! The `cablegram` command: a client of the HTTP API, with `serve`, `dev`, `migrate` and `doctor` for
 //! running the services. The package also holds both services' binaries, so that one `cargo
 //! install` gives all three.
 //!
@@ -22,8 +22,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands::{
-    deliveries, doctor, event_types, events, formats, import, keys, listen, migrate, orgs, portal,
-    recoveries, send, webhooks,
+    deliveries, doctor, event_types, events, formats, import, keys, kubernetes_secret, listen,
+    migrate, orgs, portal, recoveries, send, serve, webhooks,
 };
 use crate::connection::Connection;
 use crate::output::Output;
@@ -33,13 +33,22 @@ use crate::output::Output;
 #[command(name = "cablegram", version, after_help = error::EXIT_CODES)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: TopLevel,
     #[command(flatten)]
     connection: Connection,
     #[command(flatten)]
     output: Output,
 }
 
+#[derive(Subcommand)]
+enum TopLevel {
+    /// Run the API and a dispatcher in one process
+    Serve(serve::Args),
+    #[command(flatten)]
+    Other(Box<Command>),
+}
+
+/// Those that share one runtime.
 #[derive(Subcommand)]
 enum Command {
     /// Run everything on this machine, with a demo org and receiver
@@ -88,21 +97,27 @@ enum Command {
     Migrate(migrate::Args),
     /// Check settings, database, broker, DNS and mail, and say what to fix
     Doctor(doctor::Args),
+    /// In a pod, create a Secret with new keys unless it exists
+    KubernetesSecret(kubernetes_secret::Args),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let Cli { command, connection, output } = Cli::parse();
+    let command = match command {
+        TopLevel::Serve(args) => return serve::run(&args),
+        TopLevel::Other(command) => *command,
+    };
     cablegram_platform::service::install_crypto_provider();
     let outcome = tokio::runtime::Runtime::new()
         .map_err(Into::into)
-        .and_then(|runtime| runtime.block_on(run(cli)));
+        .and_then(|runtime| runtime.block_on(run(command, connection, output)));
     outcome.map_or_else(|error| error::report(&error), |()| ExitCode::SUCCESS)
 }
 
-async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
+async fn run(command: Command, connection: Connection, output: Output) -> anyhow::Result<()> {
     match command {
         Command::Dev(args) => dev::run(args).await,
         Command::Send(args) => send::run(args, &connection.org_client()?, output).await,
@@ -139,6 +154,7 @@ async fn run(Cli { command, connection, output }: Cli) -> anyhow::Result<()> {
         Command::Orgs(command) => orgs::run(command, &connection.operator_client()?, output).await,
         Command::Migrate(args) => migrate::run(args, output).await,
         Command::Doctor(args) => doctor::run(args, output).await,
+        Command::KubernetesSecret(args) => kubernetes_secret::run(args, output).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "cablegram", &mut script);

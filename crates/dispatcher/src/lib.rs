@@ -28,10 +28,7 @@ mod sweep;
 use std::{process::ExitCode, sync::Arc, time::Duration};
 
 use anyhow::Result;
-use cablegram_platform::{
-    broker,
-    service::{self, Service, ServiceKind},
-};
+use cablegram_platform::service::{self, Service, ServiceKind};
 use cablegram_scheduler::Scheduler;
 
 use crate::{context::Context, executor::Executor};
@@ -43,7 +40,7 @@ pub fn main() -> ExitCode {
     service::run(ServiceKind::Dispatcher, run)
 }
 
-async fn run(Service { settings, shutdown, readiness }: Service) -> Result<()> {
+pub async fn run(Service { settings, shutdown, readiness, broker, .. }: Service) -> Result<()> {
     let context = Arc::new(Context::new(settings)?);
     let Some(migrated) = shutdown.run_until_cancelled(context.store.migrate_when_reachable()).await
     else {
@@ -52,7 +49,7 @@ async fn run(Service { settings, shutdown, readiness }: Service) -> Result<()> {
     migrated?;
 
     let (events, inbox) = events::channel();
-    let jobs = broker::consume(&context.settings, shutdown.clone());
+    let jobs = broker.start_consumer();
     let sweep = sweep::run(Arc::clone(&context), events.clone());
     tokio::spawn(shutdown.clone().run_until_cancelled_owned(sweep));
     let housekeeping = housekeeping::run(Arc::clone(&context), events.clone(), readiness);

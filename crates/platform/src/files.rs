@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use nix::errno::Errno;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -15,6 +16,13 @@ const USUAL_LIMIT: u64 = 1024;
 /// Linux's default ceiling. Some systems report no limit at all.
 const MAX_LIMIT: u64 = 1 << 20;
 
+static IS_SHARED: AtomicBool = AtomicBool::new(false);
+
+/// Leaves half of the limit to an API in the same process as the dispatcher.
+pub(crate) fn share_with_api() {
+    IS_SHARED.store(true, Relaxed);
+}
+
 /// How many sockets each use may hold at once. Together they stay under the limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileBudget {
@@ -27,7 +35,8 @@ pub struct FileBudget {
 
 impl FileBudget {
     pub fn of_process(settings: &Settings) -> Self {
-        Self::dividing(raise_limit().saturating_sub(RESERVED + settings.database_pool_size))
+        let limit = raise_limit() / if IS_SHARED.load(Relaxed) { 2 } else { 1 };
+        Self::dividing(limit.saturating_sub(RESERVED + settings.database_pool_size))
     }
 
     fn dividing(available: usize) -> Self {

@@ -42,5 +42,5 @@ pub mod versions;
 pub mod waiting;
 pub mod webhooks;
 
-pub use db::{Db, Gate, Permit, PoolState, Store, Transaction};
+pub use db::{Channel, Db, Gate, Listener, Permit, PoolState, Store, Transaction};
 pub use error::{Result, StoreError};

@@ -14,6 +14,8 @@ spec:
     synchronous:
       method: any
       number: 1
+      # A standby is promoted only if it is known to have every commit. Needs CloudNativePG 1.28+.
+      failoverQuorum: true
     parameters:
       # Must exceed DATABASE_POOL_SIZE times the peak number of API and dispatcher pods, which
       # is reached during a rolling update.

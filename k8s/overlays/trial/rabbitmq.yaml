@@ -36,7 +36,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: rabbitmq
-          image: rabbitmq:4.1
+          image: rabbitmq:4
           env:
             - { name: RABBITMQ_DEFAULT_USER, value: cablegram }
             - name: RABBITMQ_DEFAULT_PASS

@@ -47,7 +47,7 @@ impl PullWatcher {
     pub fn start(service: &Service, store: Store) -> Self {
         let webhooks = Arc::<Webhooks>::default();
         let watched = Arc::clone(&webhooks);
-        let signals = PullSignals::start(&service.settings, service.shutdown.clone(), move |ids| {
+        let signals = service.broker.start_pull_signals(move |ids| {
             ids.into_iter().for_each(|id| wake(&watched, WebhookId::from_uuid(id)));
         });
         let record_interval = MAX_RECORD_INTERVAL.min(service.settings.disable_after / 8);

@@ -226,6 +226,13 @@ fn major(version: &str) -> Option<u32> {
 
 async fn broker(settings: &Settings) -> Finding {
     match broker::check(settings).await {
+        Ok(()) if settings.amqp_url.is_none() => {
+            Finding::ok("broker", "none, and PostgreSQL's notifications arrive")
+        }
+        Err(error) if settings.amqp_url.is_none() => {
+            let fix = "Connect to PostgreSQL directly or in session mode, or use `cablegram serve`. Until then an event waits for the next sweep.";
+            Finding::warning("broker", format!("{error:#}"), fix)
+        }
         Ok(()) => Finding::ok("broker", format!("RabbitMQ has the queue {}", settings.queue)),
         Err(error) => {
             let fix = "Start RabbitMQ, or correct CABLEGRAM_AMQP_URL. An existing queue must be of CABLEGRAM_QUEUE_TYPE.";

@@ -11,7 +11,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::environment::Environment;
 use crate::figure::{Figure, format_number};
-use crate::options::{Options, Programs};
+use crate::options::{Layout, Options, Programs};
 use crate::report::Report;
 use crate::schedule::{self, Run};
 use crate::senders::Sender;
@@ -101,14 +101,15 @@ impl Benchmark {
     }
 
     fn environment(&self, sender: Sender) -> Environment<'_> {
-        let build = match &self.programs.baseline {
-            Some(baseline) if sender == Sender::Baseline => baseline,
-            _ => &self.programs.current,
+        let (build, layout) = match &self.programs.baseline {
+            Some(baseline) if sender == Sender::Baseline => (baseline, Layout::Rabbitmq),
+            _ => (&self.programs.current, self.options.layout),
         };
         Environment {
             options: &self.options,
             servers: &self.servers,
             build,
+            layout,
             svix: self.programs.svix.as_deref(),
             temp_dir: self.temp_dir.path(),
             progress: &self.progress,

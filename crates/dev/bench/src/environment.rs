@@ -4,7 +4,7 @@ use std::path::Path;
 
 use indicatif::ProgressBar;
 
-use crate::options::Options;
+use crate::options::{Layout, Options};
 use crate::servers::Servers;
 
 pub struct Environment<'a> {
@@ -12,6 +12,7 @@ pub struct Environment<'a> {
     pub servers: &'a Servers,
     /// The directory with this run's `cablegram-api` and `cablegram-dispatcher`.
     pub build: &'a Path,
+    pub layout: Layout,
     pub svix: Option<&'a Path>,
     pub temp_dir: &'a Path,
     pub progress: &'a ProgressBar,

@@ -36,6 +36,10 @@ pub struct Options {
     #[arg(long, value_name = "DIR")]
     pub programs: Option<PathBuf>,
 
+    /// How to run Cablegram. A baseline always has RabbitMQ
+    #[arg(long, value_enum, default_value_t)]
+    pub layout: Layout,
+
     /// A line to add to postgresql.conf, such as `shared_buffers=1GB`; may be repeated
     #[arg(long, value_name = "SETTING")]
     pub postgres: Vec<String>,
@@ -67,6 +71,17 @@ pub struct Options {
     /// How long the `snapshot-` workloads hold their snapshot
     #[arg(long, value_name = "N", default_value_t = 300, value_parser = value_parser!(u32).range(5..=3600))]
     pub snapshot_seconds: u32,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Layout {
+    /// Two services and RabbitMQ
+    #[default]
+    Rabbitmq,
+    /// Two services, with AMQP_URL=none
+    Notifications,
+    /// `cablegram serve`, with AMQP_URL=none
+    Serve,
 }
 
 impl Options {

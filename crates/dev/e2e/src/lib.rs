@@ -28,6 +28,7 @@ mod outbox;
 mod programs;
 mod proxy;
 mod receiver;
+mod secure_servers;
 mod servers;
 mod service;
 mod task;
@@ -51,6 +52,7 @@ pub use proxy::Proxy;
 pub use receiver::{
     Http2Error, Http2Socket, Http2Stream, Https, RawSocket, Received, Receiver, Reply,
 };
+pub use secure_servers::SecureServers;
 pub use servers::Servers;
 pub use service::{Program, Service};
 pub use values::{merged, text};

@@ -18,6 +18,8 @@ pub enum Program {
     Api,
     Dispatcher,
     Relay,
+    /// `cablegram serve`.
+    Serve,
 }
 
 impl Program {
@@ -25,7 +27,7 @@ impl Program {
         match self {
             Self::Api => "cablegram-api",
             Self::Dispatcher => "cablegram-dispatcher",
-            Self::Relay => "cablegram",
+            Self::Relay | Self::Serve => "cablegram",
         }
     }
 }
@@ -74,7 +76,7 @@ impl Service {
             ops.get("/readyz").try_send().await.is_ok_and(|response| response.status == 200)
         })
         .await;
-        if self.program == Program::Api {
+        if matches!(self.program, Program::Api | Program::Serve) {
             let address = self.address("api").await;
             self.api.set_base_url(&format!("http://{address}"));
         }
@@ -200,12 +202,13 @@ fn launch(
         None => command_in(directory, program.name()),
         Some(limit) => {
             let mut shell = isolated("/bin/sh");
-            shell.args(["-c", &format!(r#"ulimit -n {limit} && exec "$0""#)]);
+            shell.args(["-c", &format!(r#"ulimit -n {limit} && exec "$0" "$@""#)]);
             shell.arg(directory.join(program.name()));
             shell
         }
     };
     command.args((program == Program::Relay).then_some("relay"));
+    command.args((program == Program::Serve).then_some("serve"));
     command.envs(variables.iter().cloned());
     let log = log.as_file().try_clone().unwrap();
     Process::spawn(command.as_std_mut(), log, Signal::SIGKILL).unwrap()

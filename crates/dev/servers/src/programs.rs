@@ -1,4 +1,5 @@
-//! Finds the servers' programs where Debian, Ubuntu and Homebrew put them.
+//! Finds the servers' programs where Debian, Ubuntu and Homebrew put them, or in the conda
+//! environment that `DEV_SERVERS_PREFIX` names.
 
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
@@ -10,6 +11,9 @@ const HOMEBREW: [&str; 3] =
 
 /// The directory of `initdb` and `postgres`: of version `major` if given, else of the newest.
 pub(crate) fn postgres(major: Option<&str>) -> anyhow::Result<PathBuf> {
+    if let Some(prefix) = chosen_prefix() {
+        return Ok(prefix.join("bin"));
+    }
     let mut installed = subdirectories(Path::new("/usr/lib/postgresql"), "");
     for prefix in HOMEBREW {
         installed.extend(subdirectories(Path::new(prefix), "postgresql@"));
@@ -22,6 +26,9 @@ pub(crate) fn postgres(major: Option<&str>) -> anyhow::Result<PathBuf> {
 
 /// The directory of `rabbitmq-server` and `rabbitmqctl`. Debian's copies on `PATH` switch user.
 pub(crate) fn rabbitmq() -> anyhow::Result<PathBuf> {
+    if let Some(prefix) = chosen_prefix() {
+        return Ok(prefix.join("lib/rabbitmq/sbin"));
+    }
     let debian = PathBuf::from("/usr/lib/rabbitmq/bin");
     let directories = [debian].into_iter().chain(homebrew("rabbitmq/sbin")).chain(search_path());
     find_directory_with("rabbitmq-server", directories).with_context(missing_rabbitmq)
@@ -34,6 +41,10 @@ pub(crate) fn epmd() -> anyhow::Result<PathBuf> {
         .chain(homebrew("erlang/bin"))
         .chain(versioned.map(|(_, path)| path.join("bin")));
     Ok(find_directory_with("epmd", directories).with_context(missing_rabbitmq)?.join("epmd"))
+}
+
+fn chosen_prefix() -> Option<PathBuf> {
+    std::env::var_os("DEV_SERVERS_PREFIX").map(PathBuf::from)
 }
 
 fn missing_rabbitmq() -> String {

@@ -7,8 +7,7 @@ use super::repeat::Next;
 use crate::context::Context;
 
 pub async fn step(context: &Context, readiness: &Readiness) -> Result<Next> {
-    let pool = context.store.pool_state();
-    metrics::pool(pool.size, pool.idle, pool.waiting);
+    metrics::pool(metrics::Pool::Dispatcher, context.store.pool_state());
     let check = context.store.check_ready().await;
     if let Err(error) = &check
         && readiness.get()

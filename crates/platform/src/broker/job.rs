@@ -54,6 +54,17 @@ impl Job {
         })
     }
 
+    /// Into jobs of at most so many deliveries.
+    pub(super) fn split(mut self, deliveries: usize) -> Vec<Self> {
+        if self.delivery_ids.len() <= deliveries {
+            return vec![self];
+        }
+        let all = std::mem::take(&mut self.delivery_ids);
+        all.chunks(deliveries)
+            .map(|ids| Self { delivery_ids: ids.to_vec(), ..self.clone() })
+            .collect()
+    }
+
     /// About how many bytes of memory the job takes.
     pub(super) fn size(&self) -> usize {
         size_of::<Self>()

@@ -6,7 +6,9 @@ mod reading;
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use cablegram_store::PoolState;
 use opentelemetry::KeyValue;
+use parking_lot::Mutex;
 use prometheus::TextEncoder;
 
 use instruments::Instruments;
@@ -125,11 +127,22 @@ pub(crate) fn chore_failures(chore: &'static str, count: u64) {
     METRICS.chore_failures.add(count, &[KeyValue::new("chore", chore)]);
 }
 
-/// The pool's open connections, those of them not in use, and the callers waiting for one.
-pub fn pool(size: usize, idle: usize, waiting: usize) {
-    METRICS.pool_connections.record(size as u64, &[]);
-    METRICS.pool_idle.record(idle as u64, &[]);
-    METRICS.pool_waiting.record(waiting as u64, &[]);
+/// Whose pool of connections it is.
+#[derive(Clone, Copy)]
+pub enum Pool {
+    Api,
+    Dispatcher,
+}
+
+/// A process that has both pools reports their sums.
+pub fn pool(pool: Pool, PoolState { size, idle, waiting }: PoolState) {
+    static POOLS: Mutex<[[usize; 3]; 2]> = Mutex::new([[0; 3]; 2]);
+    let mut pools = POOLS.lock();
+    pools[pool as usize] = [size, idle, waiting];
+    let gauges = [&METRICS.pool_connections, &METRICS.pool_idle, &METRICS.pool_waiting];
+    for (index, gauge) in gauges.into_iter().enumerate() {
+        gauge.record(pools.iter().map(|pool| pool[index] as u64).sum(), &[]);
+    }
 }
 
 /// Results that came after their lease had passed to another dispatcher.
@@ -213,7 +226,7 @@ pub(crate) fn init_relay() {
 }
 
 fn init_shared() {
-    pool(0, 0, 0);
+    pool(Pool::Api, PoolState { size: 0, idle: 0, waiting: 0 });
     jobs_published(0);
     jobs_dropped(0);
 }

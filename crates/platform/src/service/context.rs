@@ -1,31 +1,21 @@
-//! The state that a running service shares with its health checks.
+//! What a service's own code is given.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use tokio_util::sync::CancellationToken;
 
+use super::readiness::{Probes, Readiness};
+use crate::broker::Broker;
 use crate::settings::Settings;
 
-/// What a service's own code is given.
 #[derive(Clone)]
 pub struct Service {
     pub settings: Arc<Settings>,
-    /// Cancelled by SIGTERM or SIGINT.
+    /// Cancelled by SIGTERM or SIGINT: for an API, after `SHUTDOWN_DELAY`.
     pub shutdown: CancellationToken,
+    /// This service's own.
     pub readiness: Readiness,
-}
-
-/// What `/readyz` answers until shutdown begins. It starts as not ready.
-#[derive(Clone, Debug, Default)]
-pub struct Readiness(Arc<AtomicBool>);
-
-impl Readiness {
-    pub fn set(&self, ready: bool) {
-        self.0.store(ready, Ordering::Relaxed);
-    }
-
-    pub fn get(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
+    /// The whole process's.
+    pub probes: Probes,
+    pub broker: Broker,
 }

@@ -1,16 +1,21 @@
-//! What differs between the two services: name, default port, command line and required settings.
+//! What differs between the programs: name, default port, command line and required settings.
 
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Arg, Command, value_parser};
 
 use crate::settings::{Settings, SettingsError};
 
+pub const SETTINGS_HELP: &str = "Each setting is also a variable, CABLEGRAM_<NAME>, or a file named by \
+    CABLEGRAM_<NAME>_FILE.\nRequired: DATABASE_URL, AMQP_URL (which may be `none`), ENCRYPTION_KEY and, \
+    for the API, OPERATOR_KEY.";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ServiceKind {
     Api,
     Dispatcher,
+    Both,
 }
 
 impl ServiceKind {
@@ -18,36 +23,47 @@ impl ServiceKind {
         match self {
             Self::Api => "cablegram-api",
             Self::Dispatcher => "cablegram-dispatcher",
+            Self::Both => "cablegram",
         }
+    }
+
+    pub(super) fn has_api(self) -> bool {
+        self != Self::Dispatcher
+    }
+
+    pub(super) fn has_dispatcher(self) -> bool {
+        self != Self::Api
     }
 
     pub(super) fn default_ops_address(self) -> SocketAddr {
-        match self {
-            Self::Api => (Ipv4Addr::LOCALHOST, 9090).into(),
-            Self::Dispatcher => (Ipv4Addr::LOCALHOST, 9091).into(),
-        }
+        (Ipv4Addr::LOCALHOST, if self.has_api() { 9090 } else { 9091 }).into()
     }
 
-    /// Exits the process after answering `--help` or `--version`.
-    pub(super) fn load_settings(self) -> Result<Settings, SettingsError> {
-        let about = match self {
-            Self::Api => "Cablegram's HTTP API and portal",
-            Self::Dispatcher => "Signs and sends Cablegram's webhooks",
+    /// The file that `--config` names. Exits the process after answering `--help` or `--version`.
+    pub(super) fn parse_arguments(self) -> Option<PathBuf> {
+        let about = match self.has_api() {
+            true => "Cablegram's HTTP API and portal",
+            false => "Signs and sends Cablegram's webhooks",
         };
         let config = Arg::new("config")
             .long("config")
             .value_name("FILE")
             .value_parser(value_parser!(PathBuf));
-        let arguments = Command::new(self.program())
+        Command::new(self.program())
             .version(env!("CARGO_PKG_VERSION"))
             .about(about)
             .arg(config.help("A TOML file of settings, which the environment overrides"))
-            .after_help("Each setting is also a variable, CABLEGRAM_<NAME>, or a file named by CABLEGRAM_<NAME>_FILE.\nRequired: DATABASE_URL, AMQP_URL, ENCRYPTION_KEY and, for the API, OPERATOR_KEY.")
-            .get_matches();
+            .after_help(SETTINGS_HELP)
+            .get_matches()
+            .remove_one("config")
+    }
 
-        let settings =
-            Settings::load(arguments.get_one::<PathBuf>("config").map(PathBuf::as_path))?;
-        if self == Self::Api && settings.operator_key.is_none() {
+    pub(super) fn load_settings(
+        self,
+        config_file: Option<&Path>,
+    ) -> Result<Settings, SettingsError> {
+        let settings = Settings::load(config_file)?;
+        if self.has_api() && settings.operator_key.is_none() {
             return Err(SettingsError::Missing("OPERATOR_KEY"));
         }
         Ok(settings)

@@ -5,18 +5,9 @@ use std::net::SocketAddr;
 use actix_web::web::{self, Data};
 use actix_web::{App, HttpResponse, HttpServer};
 use anyhow::{Context, Result};
-use tokio_util::sync::CancellationToken;
 
-use super::context::Readiness;
+use super::readiness::Probes;
 use crate::metrics;
-
-#[derive(Clone)]
-pub(super) struct Probes {
-    pub shutdown: CancellationToken,
-    pub readiness: Readiness,
-    /// What `/readyz` names while it is not ready.
-    pub waits_for: &'static str,
-}
 
 /// Serves on its own thread until the process exits, so it answers while a service drains.
 pub(super) fn start(address: SocketAddr, probes: Probes) -> Result<()> {
@@ -25,7 +16,7 @@ pub(super) fn start(address: SocketAddr, probes: Probes) -> Result<()> {
         App::new()
             .app_data(probes.clone())
             .route("/healthz", web::to(async || "ok\n"))
-            .route("/readyz", web::to(readiness))
+            .route("/readyz", web::to(async |probes: Data<Probes>| probes.readiness()))
             .route("/metrics", web::to(scrape))
     };
     let server = HttpServer::new(app)
@@ -40,18 +31,8 @@ pub(super) fn start(address: SocketAddr, probes: Probes) -> Result<()> {
     Ok(())
 }
 
-async fn readiness(probes: Data<Probes>) -> HttpResponse {
-    if probes.shutdown.is_cancelled() {
-        HttpResponse::ServiceUnavailable().body("shutting down\n")
-    } else if probes.readiness.get() {
-        HttpResponse::Ok().body("ready\n")
-    } else {
-        HttpResponse::ServiceUnavailable().body(format!("waiting for {}\n", probes.waits_for))
-    }
-}
-
 async fn scrape(probes: Data<Probes>) -> HttpResponse {
-    match metrics::render(probes.readiness.get()) {
+    match metrics::render(probes.is_ready()) {
         Ok(text) => HttpResponse::Ok().content_type(prometheus::TEXT_FORMAT).body(text),
         Err(error) => {
             tracing::error!(%error, "cannot render the metrics");

@@ -5,9 +5,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use anyhow::Result;
 use tokio_util::sync::CancellationToken;
 
-use super::context::Readiness;
-use super::ops::{self, Probes};
-use super::{logging, process};
+use super::readiness::{Probes, Readiness};
+use super::{logging, ops, process};
 use crate::settings::RelaySettings;
 use crate::{files, metrics};
 
@@ -19,9 +18,10 @@ pub fn start_relay(settings: &RelaySettings) -> Result<(CancellationToken, Readi
     let (version, open_file_limit) = (env!("CARGO_PKG_VERSION"), files::raise_limit());
     tracing::info!(service = "cablegram relay", version, open_file_limit, "starting");
     metrics::init_relay();
+    let readiness = Readiness::default();
     let probes = Probes {
-        shutdown: process::shutdown_on_signal()?,
-        readiness: Readiness::default(),
+        stopping: process::shutdown_on_signal()?,
+        services: vec![readiness.clone()],
         waits_for: "the outbox or the API",
     };
     let on_loopback = |port| SocketAddr::from((Ipv4Addr::LOCALHOST, port));
@@ -33,5 +33,5 @@ pub fn start_relay(settings: &RelaySettings) -> Result<(CancellationToken, Readi
             ops::start(on_loopback(0), probes.clone())
         })?,
     }
-    Ok((probes.shutdown, probes.readiness))
+    Ok((probes.stopping, readiness))
 }

@@ -22,7 +22,7 @@ pub(crate) struct AmqpUrl {
 impl AmqpUrl {
     pub fn parse(text: &str) -> Result<Self> {
         let mut uri: AMQPUri = text.parse().map_err(|problem| {
-            anyhow!("expected a URL like amqp://user:password@host:5672/vhost, with any symbols in the password percent-encoded ({problem})")
+            anyhow!("expected none, or a URL like amqp://user:password@host:5672/vhost, with any symbols in the password percent-encoded ({problem})")
         })?;
         // By the specification a trailing slash means the virtual host "", but users mean the
         // default.

@@ -46,8 +46,8 @@ pub struct Settings {
     pub database_pool_size: usize,
     /// The timeout of every wait on PostgreSQL.
     pub database_timeout: Duration,
-    /// RabbitMQ 3.10 or later.
-    pub amqp_url: SecretString,
+    /// RabbitMQ 3.10 or later. `None` for the value `none`: PostgreSQL then carries the jobs.
+    pub amqp_url: Option<SecretString>,
     /// The RabbitMQ queue that carries jobs.
     pub queue: String,
     /// The type that the queue is declared with.
@@ -60,6 +60,8 @@ pub struct Settings {
     pub listen: SocketAddr,
     /// Where `/healthz`, `/readyz` and `/metrics` are served. Each service has its own default.
     pub ops_listen: Option<SocketAddr>,
+    /// How long the API goes on serving after it is told to stop, while load balancers take it out.
+    pub shutdown_delay: Duration,
     /// The base of portal links, with no slash at the end. By default, the API's own address.
     pub public_url: Option<String>,
     /// The origins that may show the portal in a frame.
@@ -156,6 +158,7 @@ impl Settings {
             encryption_key: source.required_list("ENCRYPTION_KEY", key)?,
             listen: source.with_default("LISTEN", "127.0.0.1:8080", listen_address)?,
             ops_listen: source.optional("OPS_LISTEN", listen_address)?,
+            shutdown_delay: source.with_default("SHUTDOWN_DELAY", "0s", duration)?,
             public_url: source.optional("PUBLIC_URL", base_url)?,
             portal_frame_origins: source.list("PORTAL_FRAME_ORIGINS", "", origin)?,
             trusted_proxies: source.list("TRUSTED_PROXIES", "", subnet)?,

@@ -108,16 +108,19 @@ pub(super) fn operator_key(text: &str) -> Result<SecretString> {
 /// Checks only the general form. The store parses it fully.
 pub(super) fn database_url(text: &str) -> Result<SecretString> {
     let looks_right = match text.split_once("://") {
-        Some((scheme, _)) => matches!(scheme, "postgres" | "postgresql"),
+        Some((scheme, _)) => matches!(scheme, "postgres" | "postgresql") || scheme.contains('='),
         None => text.contains('='),
     };
     ensure!(looks_right, "expected a URL like postgres://user:password@host:5432/database");
     Ok(text.into())
 }
 
-pub(super) fn amqp_url(text: &str) -> Result<SecretString> {
+pub(super) fn amqp_url(text: &str) -> Result<Option<SecretString>> {
+    if text.eq_ignore_ascii_case("none") {
+        return Ok(None);
+    }
     AmqpUrl::parse(text)?.tls_config()?;
-    Ok(text.into())
+    Ok(Some(text.into()))
 }
 
 pub(super) fn queue_name(text: &str) -> Result<String> {

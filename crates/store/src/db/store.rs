@@ -2,13 +2,15 @@
 
 use std::{future::poll_fn, pin::pin, sync::Arc, time::Duration};
 
-use deadpool_postgres::{Manager, Pool, PoolError, QueueMode};
+use deadpool_postgres::{Manager, ManagerConfig, Pool, PoolError, QueueMode};
 use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout_at};
-use tokio_postgres::Row;
-use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_postgres::{Config, Row};
 
-use super::{connection::Connection, executor::Db, gate::Gate, transaction::Transaction, url};
+use super::{
+    connection::Connection, connector::Connector, executor::Db, gate::Gate,
+    transaction::Transaction,
+};
 use crate::error::{Result, StoreError, with_causes};
 use crate::sql::{Statement, sql};
 
@@ -16,7 +18,7 @@ use crate::sql::{Statement, sql};
 #[derive(Clone)]
 pub struct Store {
     pool: Pool,
-    tls: MakeRustlsConnect,
+    pub(super) connector: Connector,
     timeout: Duration,
     io_runtime: Option<Handle>,
     gate: Option<Arc<dyn Gate>>,
@@ -31,16 +33,17 @@ pub struct PoolState {
 impl Store {
     /// Opens no connection yet, so it works while PostgreSQL is down.
     pub fn connect(url: &str, pool_size: usize, timeout: Duration) -> Result<Self> {
-        let (mut config, tls) = url::parse(url).map_err(StoreError::BadUrl)?;
-        config.connect_timeout(timeout).keepalives_idle(Duration::from_secs(30));
-        let pool = Pool::builder(Manager::new(config, tls.clone()))
+        let connector = Connector::new(url, timeout)?;
+        let manager =
+            Manager::from_connect(Config::new(), connector.clone(), ManagerConfig::default());
+        let pool = Pool::builder(manager)
             // Migrating takes two connections.
             .max_size(pool_size.max(2))
             // The connection used last has the warmest caches.
             .queue_mode(QueueMode::Lifo)
             .build()
             .map_err(|error| StoreError::BadUrl(error.to_string()))?;
-        Ok(Self { pool, tls, timeout, io_runtime: None, gate: None })
+        Ok(Self { pool, connector, timeout, io_runtime: None, gate: None })
     }
 
     /// Runs every connection's I/O on `runtime`. Otherwise a connection runs on the runtime that
@@ -104,7 +107,13 @@ impl Store {
             Ok(Err(error)) => return Err(StoreError::Unavailable(error.to_string())),
             Err(_) => return Err(StoreError::timed_out(self.timeout)),
         };
-        Ok(Connection::new(client, permit, self.pool.clone(), self.tls.clone(), self.timeout))
+        Ok(Connection::new(
+            client,
+            permit,
+            self.pool.clone(),
+            self.connector.tls.clone(),
+            self.timeout,
+        ))
     }
 }
 

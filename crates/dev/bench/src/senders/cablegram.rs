@@ -49,8 +49,12 @@ pub async fn start(
     let address = free_address()?;
     let service =
         async |program, log| start_service(env, &database, address, &overrides, program, log).await;
-    let api = service("cablegram-api", "api").await?;
-    let mut programs = vec![service("cablegram-dispatcher", "dispatcher").await?];
+    let is_one_process = env.layout == Layout::Serve;
+    let api = service(if is_one_process { "cablegram" } else { "cablegram-api" }, "api").await?;
+    let mut programs = Vec::new();
+    if !is_one_process {
+        programs.push(service("cablegram-dispatcher", "dispatcher").await?);
+    }
     if overrides.second_dispatcher {
         programs.push(service("cablegram-dispatcher", "second-dispatcher").await?);
     }
@@ -90,9 +94,12 @@ async fn start_service(
     // Without one, receivers have IP addresses. A query could not leave the machine anyway.
     let name_server = overrides.name_server.map_or_else(free_address, Ok)?;
     let mut command = Program::command(env, env.build.join(program));
+    let amqp_url =
+        if env.layout == Layout::Rabbitmq { env.servers.amqp_url() } else { "none".into() };
     command
+        .args((program == "cablegram").then_some("serve"))
         .env("CABLEGRAM_DATABASE_URL", &database.url)
-        .env("CABLEGRAM_AMQP_URL", env.servers.amqp_url())
+        .env("CABLEGRAM_AMQP_URL", amqp_url)
         .env("CABLEGRAM_QUEUE", &database.name)
         .env("CABLEGRAM_OPERATOR_KEY", OPERATOR_KEY)
         .env("CABLEGRAM_ENCRYPTION_KEY", ENCRYPTION_KEY)

@@ -2,6 +2,8 @@
 
 use cablegram_dev_e2e::*;
 use reqwest::Url;
+use tokio::net::TcpListener;
+use tokio::process::Command;
 
 use crate::deliver_one;
 
@@ -10,6 +12,18 @@ async fn diagnosis(env: &Environment) -> Value {
     let report = run(command("cablegram").envs(env.variables()).args(["doctor", "--json"])).await;
     let findings = report.json();
     findings.as_array().unwrap().iter().find(|it| it["check"] == "database").unwrap().clone()
+}
+
+/// Whether `doctor` connects with `url`. It must agree with psql.
+pub async fn connects_as_psql_does(env: &Environment, url: &str) -> bool {
+    let mut doctor = command("cablegram");
+    doctor.envs(env.variables()).env("CABLEGRAM_DATABASE_URL", url).args(["doctor", "--json"]);
+    let findings = run(&mut doctor).await.json();
+    let is_ok = |it: &Value| it["check"] == "database" && it["status"] == "ok";
+    let connects = findings.as_array().unwrap().iter().any(is_ok);
+    let psql = run(Command::new("psql").args(["-Xw", "--command", "SELECT", url])).await;
+    assert_eq!(connects, psql.code == Some(0), "{url}\n{findings}\n{}", psql.stderr);
+    connects
 }
 
 async fn wait_for_readiness(service: &mut Service, status: u16) {
@@ -95,4 +109,51 @@ async fn a_role_that_may_not_create_runs_on_a_migrated_database() {
 
     assert!(app.dispatchers[0].log_lines().iter().all(|line| line["level"] != "ERROR"));
     sql.batch_execute(&format!("DROP OWNED BY {role}; DROP ROLE {role}")).await.unwrap();
+}
+
+#[tokio::test]
+async fn the_connection_strings_that_psql_takes_work() {
+    let servers = SecureServers::shared().await;
+    let env = servers.environment().await;
+    let (name, url, roots) = (&env.name, &env.database_url, servers.roots_file(&env));
+    env.sql()
+        .await
+        .batch_execute(&format!("CREATE ROLE {name} LOGIN PASSWORD 'a?b=c'"))
+        .await
+        .unwrap();
+    let port = Url::parse(url).unwrap().port().unwrap();
+    for text in [
+        format!(
+            "{url}?target_session_attrs=primary&keepalives_count=3&sslsni=0&client_encoding=utf8"
+        ),
+        format!(
+            "postgres://{name}:a?b=c@127.0.0.1:{port}/{name}?sslmode=verify-full&sslrootcert={roots}"
+        ),
+        format!(
+            "host=127.0.0.1 port={port} user={name} password='a?b=c' sslmode=verify-ca sslrootcert={roots}"
+        ),
+    ] {
+        assert!(connects_as_psql_does(&env, &text).await, "{text}");
+    }
+    let wrong_root = env.file("wrong.pem", env.ca.pem());
+    let text = format!(
+        "host=127.0.0.1 port={port} user={name} password=a?b=c sslmode=require sslrootcert={}",
+        wrong_root.display()
+    );
+    assert!(!connects_as_psql_does(&env, &text).await);
+}
+
+#[tokio::test]
+async fn a_live_server_is_found_behind_dead_and_frozen_ones() {
+    let mut env = Environment::new().await;
+    let dead = format!("127.0.0.1:{}", free_port().unwrap());
+    let (_dead, frozen) =
+        (BlackHole::on(&dead).await, TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let url =
+        env.database_url.replacen('@', &format!("@{dead},{},", frozen.local_addr().unwrap()), 1);
+    let with_options = format!("{url}?target_session_attrs=read-write&connect_timeout=2");
+    assert!(connects_as_psql_does(&env, &with_options).await);
+
+    env.set("DATABASE_URL", url);
+    deliver_one(&App::builder().start_in(env).await).await;
 }

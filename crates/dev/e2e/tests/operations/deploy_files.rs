@@ -8,20 +8,6 @@ async fn check(mut tool: Command, arguments: &[&str]) {
 }
 
 #[tokio::test]
-async fn the_dockerfile_passes_hadolint() {
-    check(venv("hadolint"), &["deploy/Dockerfile"]).await;
-}
-
-#[tokio::test]
-async fn the_compose_file_matches_its_schema() {
-    check(
-        venv("check-jsonschema"),
-        &["--builtin-schema", "vendor.compose-spec", "deploy/compose.yaml"],
-    )
-    .await;
-}
-
-#[tokio::test]
 async fn the_scripts_pass_shellcheck() {
     check(Command::new("sh"), &["-c", "shellcheck .ci/run scripts/*.sh"]).await;
 }

@@ -7,8 +7,8 @@ mod chores;
 mod databases;
 mod deploy_files;
 mod key_rotation;
+mod load_balancers;
 mod logs;
-mod manifests;
 mod metrics;
 mod pgbouncer;
 mod queue;
@@ -17,6 +17,7 @@ mod scale;
 mod startup;
 mod tls;
 mod traces;
+mod without_broker;
 
 use cablegram_dev_e2e::*;
 

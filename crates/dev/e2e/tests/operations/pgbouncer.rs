@@ -44,6 +44,22 @@ async fn two_relays_work_through_a_pooler() {
     assert_eq!((count.get::<_, i64>(0), outbox.count("true").await), (1800, 0));
 }
 
+#[tokio::test]
+async fn without_a_broker_a_pooler_is_reported_and_events_still_arrive() {
+    let mut env = Environment::new().await;
+    let _pooler = start_pgbouncer(&mut env, "DATABASE_URL").await;
+    let app = App::builder().set("AMQP_URL", "none").start_in(env).await;
+
+    crate::deliver_one(&app).await;
+
+    let mut doctor = command("cablegram");
+    let (report, ()) = tokio::join!(
+        run(doctor.envs(app.env.variables()).arg("doctor")),
+        app.dispatchers[0].wait_for_log("behind a pooler")
+    );
+    assert!(report.stdout.contains("behind a pooler"), "{report:?}");
+}
+
 /// Points `setting` at a PgBouncer that hands its few connections out in turn.
 async fn start_pgbouncer(env: &mut Environment, setting: &str) -> Process {
     let mut url = Url::parse(&env.database_url).unwrap();

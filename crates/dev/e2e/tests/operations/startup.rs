@@ -50,13 +50,3 @@ async fn allowing_a_subnet_logs_a_warning() {
     let warning = lines.iter().find(|line| line["subnets"] == "[127.0.0.1/32]").unwrap();
     assert_eq!(warning["level"], "WARN");
 }
-
-#[tokio::test]
-async fn the_public_port_serves_no_probes_or_metrics() {
-    let env = Environment::new().await;
-    let mut api = env.start(Program::Api).await;
-    for path in ["/healthz", "/readyz", "/metrics"] {
-        assert_eq!(api.ops().await.get(path).await.status, 200);
-        assert_eq!(api.client().get(path).await.status, 404);
-    }
-}

@@ -1,61 +1,7 @@
 //! TLS to a real PostgreSQL and RabbitMQ, with the URLs that hosted services hand out.
 
 use cablegram_dev_e2e::*;
-use cablegram_dev_servers::{DevServers, Options};
-use reqwest::Url;
-use tokio::sync::OnceCell;
-
-/// Servers whose certificate names 127.0.0.1 alone. They take plain connections too.
-pub struct SecureServers {
-    servers: DevServers,
-    roots: String,
-    amqps_port: u16,
-}
-
-impl SecureServers {
-    pub async fn shared() -> &'static Self {
-        static SERVERS: OnceCell<SecureServers> = OnceCell::const_new();
-        SERVERS.get_or_init(Self::start).await
-    }
-
-    async fn start() -> Self {
-        let ca = CertificateAuthority::generate();
-        let Identity { certificate, key } = ca.issue("127.0.0.1");
-        let amqps_port = free_port().unwrap();
-        let with_identity = Options::temporary().file("tls.crt", certificate).file("tls.key", key);
-        let postgres = (with_identity.clone())
-            .config("ssl = on")
-            .config("ssl_cert_file = '{dir}/tls.crt'")
-            .config("ssl_key_file = '{dir}/tls.key'");
-        let rabbitmq = with_identity
-            .config(format!("listeners.ssl.default = 127.0.0.1:{amqps_port}"))
-            .config("ssl_options.certfile = {dir}/tls.crt")
-            .config("ssl_options.keyfile = {dir}/tls.key")
-            .config("ssl_options.verify = verify_none");
-        let servers = DevServers::start(postgres, rabbitmq).await.unwrap();
-        Self { servers, roots: ca.pem(), amqps_port }
-    }
-
-    pub async fn environment(&self) -> Environment {
-        Environment::on(Servers {
-            database_url: self.servers.database_url(),
-            amqp_url: self.servers.amqp_url(),
-        })
-        .await
-    }
-
-    pub fn roots_file(&self, env: &Environment) -> String {
-        env.file("server-roots.pem", &self.roots).display().to_string()
-    }
-
-    /// With the bare slash at the end that hosted brokers print.
-    fn amqps_url(&self) -> String {
-        let mut url = Url::parse(&self.servers.amqp_url().replace("amqp:", "amqps:")).unwrap();
-        url.set_port(Some(self.amqps_port)).unwrap();
-        url.set_path("/");
-        url.into()
-    }
-}
+use cablegram_dev_servers::{Options, Postgres};
 
 #[tokio::test]
 async fn an_event_is_delivered_with_both_servers_verified() {
@@ -115,6 +61,41 @@ async fn a_broker_with_the_wrong_issuer_is_refused_and_events_still_arrive() {
     app.api.wait_for_log("invalid peer certificate").await;
     crate::deliver_one(&app).await;
     assert_eq!(app.api.metric(&["cablegram_broker_connected"]).await, 0.0);
+}
+
+#[tokio::test]
+async fn the_certificates_in_postgresqls_manual_are_verified_as_psql_does() {
+    let new_root = async |name: &str| {
+        openssl::self_signed(&format!("-newkey rsa:2048 -subj /CN={name}")).await
+    };
+    let (root, impostor, own_root) =
+        (new_root("root").await, new_root("root").await, new_root("db.test").await);
+    let version_1 = openssl::signed_by(&root, "db.test").await;
+    let env = Environment::new().await;
+    for (identity, trusted, protocol) in [
+        (&version_1, &root, "TLSv1.3"),
+        (&version_1, &root, "TLSv1.2"),
+        (&own_root, &own_root, "TLSv1.3"),
+    ] {
+        let options = (Options::temporary().file("tls.crt", identity.certificate.clone()))
+            .file("tls.key", identity.key.clone())
+            .config(format!("ssl = on\nssl_max_protocol_version = '{protocol}'"))
+            .config("ssl_cert_file = '{dir}/tls.crt'\nssl_key_file = '{dir}/tls.key'");
+        let server = Postgres::start(options).await.unwrap();
+        let connects = async |host: &str, mode: &str, root: Option<&Identity>| {
+            let mut url = format!("{}?host={host}&hostaddr=127.0.0.1&sslmode={mode}", server.url());
+            if let Some(root) = root {
+                url +=
+                    &format!("&sslrootcert={}", env.file("root.pem", &root.certificate).display());
+            }
+            crate::databases::connects_as_psql_does(&env, &url).await
+        };
+        assert!(connects("other.test", "require", None).await);
+        assert!(connects("other.test", "verify-ca", Some(trusted)).await);
+        assert!(connects("db.test", "verify-full", Some(trusted)).await);
+        assert!(!connects("other.test", "verify-full", Some(trusted)).await);
+        assert!(!connects("db.test", "verify-ca", Some(&impostor)).await);
+    }
 }
 
 async fn assert_encrypted(env: &Environment) {

@@ -101,8 +101,9 @@ async fn the_test_form_keeps_its_choice_and_a_live_page_says_when_its_link_has_e
     browser.open(&format!("{}/webhooks/{}/test", browser.url().await, webhook.id)).await;
     let select = field("Event type");
     for index in [1, 0] {
-        let chosen =
-            browser.string(&format!("Object.assign({select}, {{selectedIndex: {index}}}).value")).await;
+        let chosen = browser
+            .string(&format!("Object.assign({select}, {{selectedIndex: {index}}}).value"))
+            .await;
         let before = browser.url().await;
         browser.evaluate("document.forms['test-form'].requestSubmit()").await;
         until("the test's result", async || browser.url().await != before).await;

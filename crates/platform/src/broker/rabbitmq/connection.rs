@@ -8,32 +8,33 @@ use lapin::protocol::{AMQPErrorKind, AMQPSoftError};
 use lapin::types::{AMQPValue, FieldTable, ShortString};
 use lapin::{Channel, Connection, ConnectionProperties, DefaultConnectionBuilder, ErrorKind};
 use secrecy::{ExposeSecret, SecretString};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
-use crate::metrics;
+use crate::broker::reconnection::{Reconnection, Role};
 use crate::settings::{AmqpUrl, QueueType, Settings};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
-const MIN_BACKOFF: Duration = Duration::from_millis(100);
-const MAX_BACKOFF: Duration = Duration::from_secs(2);
 
 /// Beyond these, RabbitMQ drops the oldest messages. The sweep has found their deliveries by then.
 const QUEUE_LIMITS: [(&str, i32); 3] =
     [("x-max-length", 100_000), ("x-max-length-bytes", 64 << 20), ("x-message-ttl", 60_000)];
 
-pub(super) struct QueueConfig {
+#[derive(Clone)]
+pub struct QueueConfig {
     url: SecretString,
     name: ShortString,
     kind: QueueType,
 }
 
 impl QueueConfig {
-    pub fn new(settings: &Settings) -> Self {
-        Self {
-            url: settings.amqp_url.clone(),
-            name: settings.queue.as_str().into(),
-            kind: settings.queue_type,
-        }
+    pub fn new(url: &SecretString, settings: &Settings) -> Self {
+        Self { url: url.clone(), name: settings.queue.as_str().into(), kind: settings.queue_type }
+    }
+
+    /// Connects and declares the queue once.
+    pub async fn check(&self) -> Result<()> {
+        QueueConnection::open(self, "check").await?.close().await;
+        Ok(())
     }
 
     fn arguments(&self) -> FieldTable {
@@ -103,50 +104,27 @@ fn is_declared_differently(error: &lapin::Error) -> bool {
     matches!(error.kind(), ErrorKind::ProtocolError(error) if *error.kind() == AMQPErrorKind::Soft(AMQPSoftError::PRECONDITIONFAILED))
 }
 
-/// Connects and reconnects a publisher or consumer, and logs each outage once.
+/// Connects and reconnects a publisher or consumer.
 pub(super) struct Connector {
     queue: QueueConfig,
-    role: &'static str,
-    backoff: Duration,
-    last_logged_error: Option<String>,
+    reconnection: Reconnection,
 }
 
 impl Connector {
-    pub fn new(settings: &Settings, role: &'static str) -> Self {
-        metrics::broker_connected(role, false);
-        Self {
-            queue: QueueConfig::new(settings),
-            role,
-            backoff: Duration::ZERO,
-            last_logged_error: None,
-        }
+    pub fn new(queue: QueueConfig, role: Role) -> Self {
+        Self { queue, reconnection: Reconnection::new("RabbitMQ", role) }
     }
 
     /// Tries once, after the current backoff. A failure is logged and gives `None`.
     pub async fn connect(&mut self) -> Option<QueueConnection> {
-        sleep(self.backoff).await;
-        let connection = QueueConnection::open(&self.queue, self.role)
-            .await
-            .inspect_err(|error| self.record_failure(error))
-            .ok()?;
-        tracing::info!(role = self.role, "connected to RabbitMQ");
-        metrics::broker_connected(self.role, true);
-        self.backoff = Duration::ZERO;
-        self.last_logged_error = None;
+        self.reconnection.back_off().await;
+        let opened = QueueConnection::open(&self.queue, self.reconnection.role).await;
+        let connection = opened.inspect_err(|error| self.record_failure(error)).ok()?;
+        self.reconnection.record_success();
         Some(connection)
     }
 
     pub fn record_failure(&mut self, error: &anyhow::Error) {
-        metrics::broker_connected(self.role, false);
-        self.backoff = (self.backoff * 2).clamp(MIN_BACKOFF, MAX_BACKOFF);
-        let error = format!("{error:#}");
-        if self.last_logged_error.as_ref() != Some(&error) {
-            tracing::warn!(
-                role = self.role,
-                error,
-                "RabbitMQ is unavailable; the sweep finds deliveries meanwhile"
-            );
-            self.last_logged_error = Some(error);
-        }
+        self.reconnection.record_failure(error);
     }
 }

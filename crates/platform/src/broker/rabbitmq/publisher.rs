@@ -1,93 +1,29 @@
 //! Publishes jobs in the background, many to a message.
 
 use std::pin::pin;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use futures_util::StreamExt;
 use lapin::options::{BasicPublishOptions, QueueDeclareOptions};
 use lapin::{BasicProperties, Event};
-use tokio::sync::mpsc;
-use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::connection::{Connector, QueueConnection, with_timeout};
-use super::job::Job;
-use super::tasks::TASKS;
+use super::connection::{Connector, QueueConfig, QueueConnection, with_timeout};
+use crate::broker::buffer::Buffer;
+use crate::broker::job::Job;
+use crate::broker::reconnection::Role;
 use crate::metrics;
-use crate::settings::Settings;
-
-const MAX_BUFFER_BYTES: usize = 4 << 20;
-const MAX_MESSAGE_BYTES: usize = 64 << 10;
 
 /// Publishing to a deleted queue fails silently, so a busy sender checks for it this often.
 const QUEUE_CHECK_INTERVAL: Duration = Duration::from_secs(5);
 
-/// After shutdown begins, how long the sender waits for jobs from requests that are finishing.
-const LINGER: Duration = Duration::from_millis(100);
-
-#[derive(Clone)]
-pub struct JobSender {
-    jobs: mpsc::UnboundedSender<Job>,
-    buffered_bytes: Arc<AtomicUsize>,
-}
-
-impl JobSender {
-    /// Returns at once, whether or not RabbitMQ is there.
-    pub fn start(settings: &Settings, shutdown: CancellationToken) -> Self {
-        let (jobs, waiting) = mpsc::unbounded_channel();
-        let buffered_bytes = Arc::<AtomicUsize>::default();
-        let buffer = Buffer { jobs: waiting, bytes: Arc::clone(&buffered_bytes) };
-        TASKS.spawn(run(Connector::new(settings, "publisher"), buffer, shutdown));
-        Self { jobs, buffered_bytes }
-    }
-
-    /// Never waits and never fails: what does not fit the buffer is left for the sweep.
-    pub fn send(&self, jobs: Vec<Job>) {
-        for job in jobs {
-            let size = job.size();
-            let fits = self.buffered_bytes.fetch_add(size, Relaxed) < MAX_BUFFER_BYTES;
-            if !fits || self.jobs.send(job).is_err() {
-                self.buffered_bytes.fetch_sub(size, Relaxed);
-                metrics::jobs_dropped(1);
-            }
-        }
-    }
-}
-
-struct Buffer {
-    jobs: mpsc::UnboundedReceiver<Job>,
-    bytes: Arc<AtomicUsize>,
-}
-
-impl Buffer {
-    /// Waits for one job, and takes with it those already waiting.
-    async fn next_message(&mut self) -> Option<Vec<Job>> {
-        let first = self.jobs.recv().await?;
-        let mut size = first.size();
-        let mut jobs = vec![first];
-        while size < MAX_MESSAGE_BYTES
-            && let Ok(job) = self.jobs.try_recv()
-        {
-            size += job.size();
-            jobs.push(job);
-        }
-        self.bytes.fetch_sub(size, Relaxed);
-        Some(jobs)
-    }
-
-    fn discard(&mut self) {
-        for _ in 0..self.jobs.len() {
-            let Ok(job) = self.jobs.try_recv() else { break };
-            self.bytes.fetch_sub(job.size(), Relaxed);
-            metrics::jobs_dropped(1);
-        }
-    }
-}
-
-async fn run(mut connector: Connector, mut buffer: Buffer, shutdown: CancellationToken) {
+pub(in crate::broker) async fn publish_jobs(
+    queue: QueueConfig,
+    mut buffer: Buffer,
+    shutdown: CancellationToken,
+) {
+    let mut connector = Connector::new(queue, Role::Publisher);
     while let Some(connected) = shutdown.run_until_cancelled(connector.connect()).await {
         let Some(connection) = connected else {
             buffer.discard();
@@ -114,8 +50,7 @@ async fn publish_until_done(
                 handle_event(event.context("the connection closed")?)?;
                 continue;
             }
-            jobs = buffer.next_message() => jobs,
-            () = async { shutdown.cancelled().await; sleep(LINGER).await } => None,
+            jobs = buffer.next_message(shutdown) => jobs,
         };
         let Some(jobs) = jobs else { return Ok(()) };
         let mut outcome = publish(connection, jobs).await;

@@ -10,27 +10,23 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::connection::{Connector, QueueConnection, with_timeout};
-use super::job::Job;
-use super::tasks::TASKS;
-use crate::settings::Settings;
-use crate::{metrics, trace};
+use super::connection::{Connector, QueueConfig, QueueConnection, with_timeout};
+use crate::broker::arrival;
+use crate::broker::job::Job;
+use crate::broker::reconnection::Role;
 
 /// The most messages that RabbitMQ sends ahead of our acknowledgements.
 const PREFETCH: u16 = 128;
 /// Messages are acknowledged in batches: after this many, or after [`ACK_DELAY`].
 const ACK_EVERY: u16 = 32;
 const ACK_DELAY: Duration = Duration::from_millis(250);
-const MESSAGES_BUFFERED: usize = 32;
 
-/// Yields the jobs of each message, reconnecting after outages. The channel closes at shutdown.
-pub fn consume(settings: &Settings, shutdown: CancellationToken) -> mpsc::Receiver<Vec<Job>> {
-    let (jobs, receiver) = mpsc::channel(MESSAGES_BUFFERED);
-    TASKS.spawn(run(Connector::new(settings, "consumer"), jobs, shutdown));
-    receiver
-}
-
-async fn run(mut connector: Connector, jobs: mpsc::Sender<Vec<Job>>, shutdown: CancellationToken) {
+pub async fn consume_jobs(
+    queue: QueueConfig,
+    jobs: mpsc::Sender<Vec<Job>>,
+    shutdown: CancellationToken,
+) {
+    let mut connector = Connector::new(queue, Role::Consumer);
     while let Some(connected) = shutdown.run_until_cancelled(connector.connect()).await {
         let Some(connection) = connected else { continue };
         match shutdown.run_until_cancelled(forward(&connection, &jobs)).await {
@@ -60,7 +56,7 @@ async fn forward(connection: &QueueConnection, jobs: &mpsc::Sender<Vec<Job>>) ->
         tokio::select! {
             message = messages.next() => {
                 let message = message.context("the queue was deleted, or the connection closed")??;
-                if let Some(received) = decode(&message.data) && jobs.send(received).await.is_err() {
+                if let Some(received) = arrival::decode(&message.data) && jobs.send(received).await.is_err() {
                     return Ok(());
                 }
                 if unacknowledged == 0 {
@@ -76,29 +72,5 @@ async fn forward(connection: &QueueConnection, jobs: &mpsc::Sender<Vec<Job>>) ->
         }
         with_timeout(channel.basic_ack(last_tag, BasicAckOptions { multiple: true })).await?;
         unacknowledged = 0;
-    }
-}
-
-fn decode(message: &[u8]) -> Option<Vec<Job>> {
-    match Job::decode_all(message) {
-        Ok(jobs) => {
-            metrics::jobs_received(jobs.len());
-            jobs.iter().for_each(trace_arrival);
-            Some(jobs)
-        }
-        Err(error) => {
-            tracing::warn!(%error, bytes = message.len(), "dropped a message that is not a job");
-            metrics::garbage_messages(1);
-            None
-        }
-    }
-}
-
-/// Shows in the publisher's trace when its job came out of the queue.
-fn trace_arrival(job: &Job) {
-    if let Some(trace_parent) = job.trace_parent.as_ref().filter(|_| trace::is_exporting()) {
-        let deliveries = job.delivery_ids.len();
-        let span = tracing::info_span!("job", otel.kind = "consumer", deliveries);
-        trace::set_parent(&span, trace_parent);
     }
 }

@@ -1,0 +1,92 @@
+//! Opens connections to the server in `DATABASE_URL`, or to whichever of its servers will do.
+
+use std::future::pending;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use tokio::task::JoinHandle;
+use tokio::time::timeout;
+use tokio_postgres::tls::MakeTlsConnect;
+use tokio_postgres::{Client, Config, Error, Socket};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::url;
+use crate::error::{StoreError, with_causes};
+
+type TlsStream = <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream;
+/// Does a connection's I/O while it is polled.
+pub(crate) type Driver = tokio_postgres::Connection<Socket, TlsStream>;
+type Connecting<'a> =
+    Pin<Box<dyn Future<Output = Result<(Client, JoinHandle<()>), Error>> + Send + 'a>>;
+
+#[derive(Clone)]
+pub(crate) struct Connector {
+    servers: Arc<[Config]>,
+    /// The index of the server to try first. It moves on only when that one fails.
+    preferred: Arc<AtomicUsize>,
+    pub(super) tls: MakeRustlsConnect,
+}
+
+impl Connector {
+    /// Each server gets a share of `time_for_all`, or its `connect_timeout` if that is less.
+    pub(super) fn new(url: &str, time_for_all: Duration) -> Result<Self, StoreError> {
+        let (mut servers, tls) = url::parse(url).map_err(StoreError::BadUrl)?;
+        let share = time_for_all / servers.len() as u32;
+        for server in &mut servers {
+            server.connect_timeout(server.get_connect_timeout().map_or(share, |it| share.min(*it)));
+        }
+        let tls = MakeRustlsConnect::new(tls.client_config().map_err(StoreError::BadUrl)?);
+        Ok(Self { servers: servers.into(), preferred: Arc::default(), tls })
+    }
+
+    /// Never returns if no server answers, so the caller needs a timeout.
+    pub(crate) async fn open(&self) -> Result<(Client, Driver), Error> {
+        if let [only] = &*self.servers {
+            return only.connect(self.tls.clone()).await;
+        }
+        let (first, count, mut last_error) =
+            (self.preferred.load(Relaxed), self.servers.len(), None);
+        for (index, server) in self.servers.iter().enumerate().cycle().skip(first).take(count) {
+            // The driver's own timeout ends with TCP's handshake, which a frozen server completes.
+            let limit = server.get_connect_timeout().copied().unwrap_or(Duration::MAX);
+            let host = server.get_hosts();
+            match timeout(limit, server.connect(self.tls.clone())).await {
+                Ok(Ok(opened)) => {
+                    self.preferred.store(index, Relaxed);
+                    return Ok(opened);
+                }
+                Ok(Err(error)) => {
+                    tracing::debug!(
+                        ?host,
+                        error = with_causes(&error),
+                        "cannot use a database server"
+                    );
+                    last_error = Some(error);
+                }
+                Err(_) => tracing::debug!(?host, "a database server does not answer"),
+            }
+            // The caller may give up before the next has answered.
+            self.preferred.store((index + 1) % count, Relaxed);
+        }
+        match last_error {
+            Some(error) => Err(error),
+            None => pending().await,
+        }
+    }
+}
+
+impl deadpool_postgres::Connect for Connector {
+    fn connect(&self, _: &Config) -> Connecting<'_> {
+        Box::pin(async {
+            let (client, driver) = self.open().await?;
+            let task = tokio::spawn(async {
+                if let Err(error) = driver.await {
+                    tracing::warn!(error = with_causes(&error), "lost a connection to PostgreSQL");
+                }
+            });
+            Ok((client, task))
+        })
+    }
+}
