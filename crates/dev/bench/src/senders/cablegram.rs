@@ -16,6 +16,7 @@ use super::svix::Svix;
 use crate::database::Database;
 use crate::environment::Environment;
 use crate::load;
+use crate::options::Layout;
 use crate::payload::EVENT_TYPE;
 use crate::receiver::SECRET;
 use crate::usage::ProcessGroup;
