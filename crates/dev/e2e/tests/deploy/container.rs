@@ -10,6 +10,9 @@ use nix::unistd::Pid;
 use tempfile::TempDir;
 use tokio::process::Command;
 
+/// In the environment of all that runs in the container, with its directory as the value.
+const MARKER: &str = "CABLEGRAM_TEST_CONTAINER";
+
 pub struct Container {
     directory: TempDir,
 }
@@ -26,13 +29,15 @@ impl Container {
         let setup =
             format!("export BUILDAH_ISOLATION=chroot CONTAINERS_STORAGE_CONF={path}/storage.conf");
         let build = "make image ENGINE=buildah IMAGE=cablegram && buildah from --pull-never --name test cablegram";
+        // The first run creates the mount points, which two at once would race for.
+        let script = format!("{setup}; {build} && buildah run test -- cablegram --version");
         let mut shell = Command::new("sh");
-        shell.args(["-c", &format!("{setup}; {build}")]).env("PROGRAMS", build_directory());
+        shell.args(["-c", &script]).env("PROGRAMS", build_directory());
         run(shell.current_dir(repository())).await.success();
 
         for program in ["cablegram", "cablegram-api", "cablegram-dispatcher"] {
             let script = format!(
-                "#!/bin/bash\n{setup}\n\
+                "#!/bin/bash\n{setup} {MARKER}={path}\n\
                  for name in ${{!CABLEGRAM_*}}; do options+=(--env \"$name=${{!name}}\"); done\n\
                  exec buildah run \"${{options[@]}}\" test -- {program} \"$@\"\n"
             );
@@ -46,6 +51,22 @@ impl Container {
     /// Holds a script for each program, which runs it in the container with the caller's settings.
     pub fn programs(&self) -> &Path {
         self.directory.path()
+    }
+}
+
+impl Drop for Container {
+    /// A program outlives a Buildah that is killed.
+    fn drop(&mut self) {
+        let marker = format!("{MARKER}={}", self.directory.path().display());
+        for process in fs::read_dir("/proc").unwrap().flatten() {
+            let variables = fs::read(process.path().join("environ")).unwrap_or_default();
+            if variables.split(|byte| *byte == 0).any(|it| it == marker.as_bytes())
+                && let Ok(pid) = process.file_name().to_string_lossy().parse()
+            {
+                // It may have just ended.
+                let _ = kill(Pid::from_raw(pid), Signal::SIGKILL);
+            }
+        }
     }
 }
 

@@ -48,8 +48,8 @@ async fn the_chart_installs_upgrades_and_uninstalls_and_the_keys_stay() {
     for directory in kustomize::DIRECTORIES {
         cluster.validate(&Manifests::of_kustomization(directory).await).await;
     }
-    let privileged = cluster.try_run("kubectl run root --image none --privileged").await;
-    assert!(privileged.stderr.contains("violates PodSecurity"), "{privileged:?}");
+    let unrestricted = cluster.try_run("kubectl run root --image none").await;
+    assert!(unrestricted.stderr.contains("violates PodSecurity"), "{unrestricted:?}");
 }
 
 /// Runs the Job's command, with no more rights than its service account has.
