@@ -61,14 +61,14 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} is not connected to RabbitMQ."
+          summary: "{{ $labels.instance }} is not connected to its broker."
 
       - alert: CablegramJobsDropped
         expr: sum(rate(cablegram_broker_jobs_dropped_total[5m])) > 0
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: RabbitMQ is not taking jobs, so deliveries wait for the sweep.
+          summary: The broker is not taking jobs, so deliveries wait for the sweep.
 
       - alert: CablegramGarbageInQueue
         expr: sum(increase(cablegram_broker_garbage_messages_total[15m])) > 0

@@ -22,7 +22,8 @@ secret:
   # of letters and digits. Without one, a Job creates it. Neither an upgrade nor an uninstall touches it.
   existing: ""
 
-# For the pods of both services. A setting from a Secret, such as CABLEGRAM_SMTP_URL, goes in `env`.
+# For every pod. The first three are for the services alone.
+# A setting from a Secret, such as CABLEGRAM_SMTP_URL, goes in `env`.
 pods:
   env: []
   volumes: []
@@ -40,6 +41,15 @@ pods:
     runAsNonRoot: true
     runAsUser: 65532
     runAsGroup: 65532
+    seccompProfile:
+      type: RuntimeDefault
+  # For the bundled servers, whose images have their user at 999.
+  serverSecurityContext:
+    runAsNonRoot: true
+    runAsUser: 999
+    runAsGroup: 999
+    fsGroup: 999
+    fsGroupChangePolicy: OnRootMismatch
     seccompProfile:
       type: RuntimeDefault
 
@@ -69,18 +79,17 @@ dispatcher:
     limits: { memory: 512Mi }
 
 postgresql:
-  # `bundled`, `operator` (CloudNativePG 1.28+) or `external`.
+  # `bundled`, `operator` (CloudNativePG 1.28+) or `external`. Changing it moves no data.
   mode: bundled
   bundled:
     # A new major version cannot open the old one's data.
     image: postgres:18
+    # To change these later, edit the PersistentVolumeClaim instead.
     storage: 10Gi
     storageClass: ""
-  # The Cluster's spec. Add your backups here.
+  # The Cluster's spec. Add your backups here, or a `bootstrap` that restores one.
   operator:
     instances: 3
-    bootstrap:
-      initdb: { database: cablegram, owner: cablegram }
     postgresql:
       # A commit waits for one standby, and a standby is promoted only if it has every commit.
       synchronous: { method: any, number: 1, failoverQuorum: true }
@@ -137,18 +146,18 @@ ingress:
 
 httpRoute:
   enabled: false
-  # Such as `[{name: public, namespace: gateway}]`.
+  # Such as `[{group: gateway.networking.k8s.io, kind: Gateway, name: public, namespace: gateway}]`.
   parentRefs: []
   # Longer than a long poll. Empty for a Gateway that does not support timeouts.
   timeout: 60s
 
 networkPolicy:
   enabled: true
-  # Who may reach the API: namespaces with these labels, and these addresses, such as a cloud load
-  # balancer's. Your own publishers' namespaces need the labels too.
-  ingressNamespaceLabels: { cablegram/ingress: "true" }
+  # Who may reach the API: namespaces with one of these sets of labels, and these addresses, such as a
+  # cloud load balancer's. Your own publishers' namespaces must match too.
+  ingressNamespaces: [{ cablegram/ingress: "true" }]
   ingressCidrs: []
-  monitoringNamespaceLabels: { cablegram/monitoring: "true" }
+  monitoringNamespaces: [{ cablegram/monitoring: "true" }]
   # The ports that a dispatcher may reach on public addresses: ALLOWED_PORTS, and those of SMTP_URL.
   publicPorts: [443, 465, 587]
   # Further egress rules for every pod: for EGRESS_PROXY, ALLOWED_SUBNETS or a node-local DNS cache.

@@ -36,7 +36,7 @@ spec:
         - name: postgres
           image: postgres:17
           env:
-            - { name: PGDATA, value: /var/lib/postgresql/data/pgdata }
+            - { name: PGDATA, value: /var/lib/postgresql/pgdata }
             - { name: POSTGRES_USER, value: cablegram }
             - name: POSTGRES_PASSWORD
               valueFrom:
@@ -53,7 +53,7 @@ spec:
             capabilities:
               drop: [ALL]
           volumeMounts:
-            - { name: data, mountPath: /var/lib/postgresql/data }
+            - { name: data, mountPath: /var/lib/postgresql }
             - { name: run, mountPath: /var/run/postgresql }
             - { name: tmp, mountPath: /tmp }
       volumes:

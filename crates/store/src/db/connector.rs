@@ -30,10 +30,10 @@ pub(crate) struct Connector {
 }
 
 impl Connector {
-    /// Each server gets a share of `time_for_all`, or its `connect_timeout` if that is less.
+    /// Several servers share `time_for_all`. Each has time for two addresses.
     pub(super) fn new(url: &str, time_for_all: Duration) -> Result<Self, StoreError> {
         let (mut servers, tls) = url::parse(url).map_err(StoreError::BadUrl)?;
-        let share = time_for_all / servers.len() as u32;
+        let share = time_for_all / if servers.len() > 1 { 2 * servers.len() as u32 } else { 1 };
         for server in &mut servers {
             server.connect_timeout(server.get_connect_timeout().map_or(share, |it| share.min(*it)));
         }
@@ -46,11 +46,11 @@ impl Connector {
         if let [only] = &*self.servers {
             return only.connect(self.tls.clone()).await;
         }
-        let (first, count, mut last_error) =
-            (self.preferred.load(Relaxed), self.servers.len(), None);
+        let (first, count, mut errors) =
+            (self.preferred.load(Relaxed), self.servers.len(), Vec::new());
         for (index, server) in self.servers.iter().enumerate().cycle().skip(first).take(count) {
             // The driver's own timeout ends with TCP's handshake, which a frozen server completes.
-            let limit = server.get_connect_timeout().copied().unwrap_or(Duration::MAX);
+            let limit = server.get_connect_timeout().map_or(Duration::MAX, |time| *time * 2);
             let host = server.get_hosts();
             match timeout(limit, server.connect(self.tls.clone())).await {
                 Ok(Ok(opened)) => {
@@ -63,14 +63,16 @@ impl Connector {
                         error = with_causes(&error),
                         "cannot use a database server"
                     );
-                    last_error = Some(error);
+                    errors.push(error);
                 }
                 Err(_) => tracing::debug!(?host, "a database server does not answer"),
             }
             // The caller may give up before the next has answered.
             self.preferred.store((index + 1) % count, Relaxed);
         }
-        match last_error {
+        // That one server is down or a standby is usual. A refused login or certificate is the news.
+        let is_usual = |error: &Error| error.to_string().starts_with("error connecting");
+        match errors.into_iter().min_by_key(is_usual) {
             Some(error) => Err(error),
             None => pending().await,
         }

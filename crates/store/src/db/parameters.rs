@@ -20,7 +20,11 @@ pub(super) fn parse(text: &str) -> Result<Parameters, String> {
 fn from_url(url: &str) -> Parameters {
     // A password may hold `?` and `/`, and a query may hold `@`.
     let ends_in_query = |text: &str| {
-        text.split_once('?').is_some_and(|(path, query)| path.contains('/') && query.contains('='))
+        let (servers, rest) = text.split_once('/').unwrap_or_default();
+        rest.split_once('?').is_some_and(|(_, query)| query.contains('='))
+            && servers
+                .split(',')
+                .all(|server| host_and_port(server).1.bytes().all(|it| it.is_ascii_digit()))
     };
     let login = url.split_once('@').filter(|(login, _)| !ends_in_query(login));
     let (login, rest) = login.unwrap_or(("", url));
@@ -40,8 +44,21 @@ fn from_url(url: &str) -> Parameters {
     let options = query.split('&').filter(|option| !option.is_empty());
     let options = options.map(|option| option.split_once('=').unwrap_or((option, "")));
     let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let all = named.into_iter().filter(|(_, value)| !value.is_empty()).chain(options);
-    all.map(|(name, value)| (decode(name), decode(value))).collect()
+    let decode_both = |(name, value)| (decode(name), decode(value));
+    let named = named.into_iter().filter(|(_, value)| !value.is_empty()).map(decode_both);
+    let mut overrides = Parameters::new();
+    options.map(decode_both).for_each(|(name, value)| add(&mut overrides, name, value));
+    named.chain(overrides).collect()
+}
+
+/// A repeated host or port adds to the list. Any other name replaces its earlier value.
+fn add(parameters: &mut Parameters, name: String, value: String) {
+    match parameters.get_mut(&name) {
+        Some(list) if ["host", "hostaddr", "port"].contains(&name.as_str()) => {
+            *list += &format!(",{value}")
+        }
+        _ => drop(parameters.insert(name, value)),
+    }
 }
 
 fn host_and_port(server: &str) -> (&str, &str) {
@@ -58,7 +75,7 @@ fn from_keywords(mut text: &str) -> Option<Parameters> {
         let name = Some(name.trim_end())
             .filter(|name| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_'))?;
         let (value, rest) = split_value(rest.trim_start())?;
-        parameters.insert(name.to_owned(), value);
+        add(&mut parameters, name.to_owned(), value);
         text = rest.trim_start();
     }
     Some(parameters)
@@ -93,6 +110,8 @@ mod tests {
             ),
             ("postgres://me:a/b%40@[::1]:6,two", "host=::1,two password=a/b@ port=6, user=me"),
             ("postgresql://db/app?user=me@site", "dbname=app host=db user=me@site"),
+            ("postgres://me:a/b?c=d@db", "host=db password=a/b?c=d user=me"),
+            ("postgres:///?host=one&port=1&host=two&port=2", "host=one,two port=1,2"),
             ("postgres:///app?host=/run/pg", "dbname=app host=/run/pg"),
             (
                 r" host = db password='it\'s a=b' sslrootcert=/ca ",

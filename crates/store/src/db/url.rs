@@ -30,12 +30,14 @@ pub(super) fn parse(url: &str) -> Result<(Vec<Config>, TlsOptions), String> {
     let mut given = parameters::parse(url)?;
     given.retain(|name, value| {
         let is_default_schema = name == "schema" && value == "public";
-        !(value.is_empty() || is_default_schema || IGNORED.contains(&name.as_str()))
+        let is_unset = value.is_empty() && name != "sslmode";
+        !(is_unset || is_default_schema || IGNORED.contains(&name.as_str()))
     });
     let (ssl_mode, tls) = take_tls(&mut given)?;
     let servers = take_servers(&mut given)?;
     let session = take_session(&mut given, servers.len())?;
-    let user_timeout = given.remove("tcp_user_timeout").map(|milliseconds| milliseconds.parse());
+    let user_timeout =
+        given.remove("tcp_user_timeout").map(|milliseconds| milliseconds.parse::<i64>());
     let user_timeout = user_timeout.transpose().map_err(|_| "tcp_user_timeout is not a number")?;
     if let Some(count) = given.remove("keepalives_count") {
         given.insert("keepalives_retries".into(), count);
@@ -50,7 +52,7 @@ pub(super) fn parse(url: &str) -> Result<(Vec<Config>, TlsOptions), String> {
         let mut config = to_config(given.iter().chain(server))?;
         config.ssl_mode(ssl_mode).target_session_attrs(session);
         if let Some(milliseconds @ 1..) = user_timeout {
-            config.tcp_user_timeout(Duration::from_millis(milliseconds));
+            config.tcp_user_timeout(Duration::from_millis(milliseconds.cast_unsigned()));
         }
         Ok(config)
     };
@@ -66,8 +68,11 @@ fn to_config<'a>(given: impl Iterator<Item = (&'a String, &'a String)>) -> Resul
 fn take_tls(given: &mut Parameters) -> Result<(SslMode, TlsOptions), String> {
     let roots = given.remove("sslrootcert");
     // JDBC's spelling, which libpq takes too.
-    let default =
-        if given.remove("ssl").is_some_and(|it| it == "true") { "require" } else { "prefer" };
+    let default = match given.remove("ssl").as_deref() {
+        None => "prefer",
+        Some("true") => "require",
+        Some(_) => return Err("ssl can only be true; use sslmode".into()),
+    };
     let (mode, verify) = match given.remove("sslmode").as_deref().unwrap_or(default) {
         "disable" => (SslMode::Disable, Verify::Nothing),
         "allow" | "prefer" | "require" if roots.as_deref() == Some("system") => {
@@ -113,10 +118,10 @@ fn take_servers(given: &mut Parameters) -> Result<Vec<Parameters>, String> {
     Ok((0..count).map(server).collect())
 }
 
-/// Unlike libpq, it looks for the primary among several servers unless told not to.
+/// Unlike libpq, it looks for the primary among several servers in any case.
 fn take_session(given: &mut Parameters, servers: usize) -> Result<TargetSessionAttrs, String> {
     match given.remove("target_session_attrs").as_deref() {
-        None if servers > 1 => Ok(TargetSessionAttrs::ReadWrite),
+        None | Some("any") if servers > 1 => Ok(TargetSessionAttrs::ReadWrite),
         None | Some("any") => Ok(TargetSessionAttrs::Any),
         Some("read-write" | "primary") => Ok(TargetSessionAttrs::ReadWrite),
         Some(_) => Err("target_session_attrs must be read-write, primary or any".into()),
@@ -146,7 +151,7 @@ mod tests {
 
     #[test]
     fn each_host_gets_its_own_port_and_all_the_options() {
-        let query = "keepalives_count=3&tcp_user_timeout=1500&sslsni=0";
+        let query = "keepalives_count=3&tcp_user_timeout=1500&sslsni=0&target_session_attrs=any";
         let (hosts, tls) = parse(&format!(r"postgres://me:'\@one:6000,two/app?{query}")).unwrap();
         assert_eq!([hosts[0].get_ports(), hosts[1].get_ports()], [[6000], [5432]]);
         for host in &hosts {
@@ -160,8 +165,13 @@ mod tests {
 
     #[test]
     fn a_bad_option_is_named_and_the_password_is_not() {
-        for (query, name) in [("colour=red", "colour"), ("port=1,2", "port"), ("host=", "no host")]
-        {
+        for (query, name) in [
+            ("colour=red", "colour"),
+            ("port=1,2", "port"),
+            ("host=", "no host"),
+            ("sslmode=", "sslmode"),
+            ("ssl=1", "sslmode"),
+        ] {
             let error = parse(&format!("postgres://me:hunter2@db.test/app?{query}")).err().unwrap();
             assert!(error.contains(name) && !error.contains("hunter2"), "{error}");
         }

@@ -10,6 +10,7 @@ use rustls::pki_types::{CertificateDer, ServerName, SignatureVerificationAlgorit
 use rustls::server::ParsedCertificate;
 use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 use x509_parser::certificate::X509Certificate;
+use x509_parser::extensions::GeneralName;
 use x509_parser::parse_x509_certificate;
 use x509_parser::x509::X509Version;
 
@@ -49,7 +50,7 @@ impl Verifier {
         now: UnixTime,
     ) -> Result<(), Error> {
         let (leaf, is_root) = (parse(certificate)?, self.roots.contains(certificate));
-        if leaf.version() == X509Version::V3 && !is_root {
+        if leaf.version() == X509Version::V3 && !leaf.is_ca() && !is_root {
             let (parsed, all) = (ParsedCertificate::try_from(certificate)?, self.algorithms.all);
             return verify_server_cert_signed_by_trust_anchor(
                 &parsed,
@@ -61,7 +62,11 @@ impl Verifier {
         }
         let has_issued = |root: X509Certificate<'_>| {
             let (signed, signature) = (leaf.tbs_certificate.as_ref(), &leaf.signature_value.data);
+            let may_issue = root.is_ca() || root.version() != X509Version::V3;
             root.subject() == leaf.issuer()
+                && may_issue
+                && root.validity().is_valid()
+                && matches!(root.name_constraints(), Ok(None))
                 && has_signed(&root, self.algorithms.all, signed, signature)
         };
         if !is_root && !self.roots.iter().any(|root| parse(root).is_ok_and(has_issued)) {
@@ -105,10 +110,23 @@ fn has_signed(
     algorithms.iter().any(|algorithm| algorithm.verify_signature(key, message, signature).is_ok())
 }
 
-/// The common name counts only if there are no alternative names.
-fn verify_host(certificate: &CertificateDer<'_>, host: &ServerName<'_>) -> Result<(), Error> {
+/// The common name counts only if there is no alternative name of the host's kind. Nothing checks it
+/// against a root's name constraints, so those rule it out.
+fn verify_host(
+    certificate: &CertificateDer<'_>,
+    host: &ServerName<'_>,
+    roots: &RootCertStore,
+) -> Result<(), Error> {
     let leaf = parse(certificate)?;
-    if !matches!(leaf.subject_alternative_name(), Ok(None)) {
+    let alternatives =
+        leaf.subject_alternative_name().map_err(|_| CertificateError::BadEncoding)?;
+    let is_of_kind = |name: &GeneralName<'_>| match host {
+        ServerName::DnsName(_) => matches!(name, GeneralName::DNSName(_)),
+        _ => matches!(name, GeneralName::IPAddress(_)),
+    };
+    if alternatives.is_some_and(|it| it.value.general_names.iter().any(is_of_kind))
+        || roots.roots.iter().any(|root| root.name_constraints.is_some())
+    {
         return verify_server_name(&ParsedCertificate::try_from(certificate)?, host);
     }
     let host = host.to_str();
@@ -132,7 +150,7 @@ impl ServerCertVerifier for Verifier {
             self.verify_issuer(certificate, intermediates, now)?;
         }
         if self.verify == Verify::Host {
-            verify_host(certificate, host)?;
+            verify_host(certificate, host, &self.anchors)?;
         }
         Ok(ServerCertVerified::assertion())
     }

@@ -107,6 +107,7 @@ async fn searching_by_each_status_finds_only_that_status() {
                 event_types,
                 webhook,
                 statuses: status.as_slice(),
+                accepted: (from, before),
                 from,
                 before,
                 ..Default::default()

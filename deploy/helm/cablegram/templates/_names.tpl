@@ -1,6 +1,8 @@
 {{/* The start of every name. It is short enough for the suffixes that the operators add. */}}
 {{- define "cablegram.name" -}}
 {{- $name := ternary .Release.Name (printf "%s-cablegram" .Release.Name) (contains "cablegram" .Release.Name) -}}
+{{- /* A Service's name starts with a letter. */ -}}
+{{- $name = regexReplaceAll "^([0-9])" $name "cablegram-${1}" | replace "." "-" -}}
 {{- if gt (len $name) 36 }}{{ trunc 29 $name }}-{{ sha256sum $name | trunc 6 }}{{ else }}{{ $name }}{{ end -}}
 {{- end }}
 

@@ -1,7 +1,29 @@
+{{/* Takes the root, a component, whether it is one of `cablegram.ownPods`, and default annotations. */}}
+{{- define "cablegram.podMetadata" -}}
+{{- $ := first . -}}
+{{- $labels := include "cablegram.selector" (slice . 0 2) | fromYaml -}}
+{{- if index . 2 }}{{ $labels = merge $labels (include "cablegram.ownPods" $ | fromYaml) }}{{ end -}}
+labels:
+  {{- merge $labels $.Values.pods.labels | toYaml | nindent 2 }}
+annotations:
+  {{- mergeOverwrite (last .) $.Values.pods.annotations | toYaml | nindent 2 }}
+{{- end }}
+
 {{/* What every pod of Cablegram's image has. */}}
 {{- define "cablegram.pod" -}}
+securityContext: {{ toJson .Values.pods.securityContext }}
+{{ include "cablegram.anyPod" . }}
+{{- end }}
+
+{{- define "cablegram.serverPod" -}}
+securityContext: {{ toJson .Values.pods.serverSecurityContext }}
+automountServiceAccountToken: false
+{{ include "cablegram.anyPod" . }}
+{{- end }}
+
+{{- define "cablegram.anyPod" -}}
 enableServiceLinks: false
-{{- range $field := list "securityContext" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
+{{- range $field := list "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
 {{- with get $.Values.pods $field }}
 {{ $field }}: {{ toJson . }}
 {{- end }}
@@ -23,7 +45,7 @@ securityContext:
 {{- end }}
 
 {{- define "cablegram.container" -}}
-image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion | toJson | trimAll "\"") | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 {{ include "cablegram.restricted" . }}
 {{- end }}
@@ -38,18 +60,4 @@ readinessProbe:
   httpGet: { path: /readyz, port: {{ . }} }
   periodSeconds: 5
   timeoutSeconds: 3
-{{- end }}
-
-{{/* What the pods of both bundled servers have. Both images have their user at 999. */}}
-{{- define "cablegram.serverPod" -}}
-automountServiceAccountToken: false
-enableServiceLinks: false
-securityContext:
-  runAsNonRoot: true
-  runAsUser: 999
-  runAsGroup: 999
-  fsGroup: 999
-  fsGroupChangePolicy: OnRootMismatch
-  seccompProfile:
-    type: RuntimeDefault
 {{- end }}

@@ -19,12 +19,9 @@ spec:
       {{- $selector | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- merge (fromYaml $selector) (fromYaml (include "cablegram.ownPods" $)) $.Values.pods.labels | toYaml | nindent 8 }}
-      annotations:
-        {{- /* The checksum restarts the pods when a setting changes. */}}
-        {{- $own := dict "checksum/settings" (include (print $.Template.BasePath "/settings.yaml") $ | sha256sum) "prometheus.io/scrape" "true" "prometheus.io/port" "9090" }}
-        {{- mergeOverwrite $own $.Values.pods.annotations | toYaml | nindent 8 }}
+      {{- /* The checksum restarts the pods when a setting changes. */}}
+      {{- $checksum := include (print $.Template.BasePath "/settings.yaml") $ | sha256sum }}
+      {{- include "cablegram.podMetadata" (list $ $component true (dict "checksum/settings" $checksum "prometheus.io/scrape" "true" "prometheus.io/port" "9090")) | nindent 6 }}
     spec:
       {{- include "cablegram.pod" $ | nindent 6 }}
       {{- include "cablegram.volumes" $ | nindent 6 }}

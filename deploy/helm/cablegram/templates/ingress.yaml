@@ -51,8 +51,11 @@ spec:
   parentRefs: {{ toJson .Values.httpRoute.parentRefs }}
   hostnames: [{{ required "set host, for the HTTPRoute" .Values.host | quote }}]
   rules:
-    - backendRefs:
-        - { name: {{ $service }}, port: 80 }
+    # The defaults are spelled out, or Argo CD would see a difference.
+    - matches:
+        - path: { type: PathPrefix, value: / }
+      backendRefs:
+        - { group: "", kind: Service, name: {{ $service }}, port: 80, weight: 1 }
       {{- with .Values.httpRoute.timeout }}
       timeouts:
         request: {{ quote . }}

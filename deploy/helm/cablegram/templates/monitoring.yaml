@@ -20,7 +20,15 @@ kind: PrometheusRule
 metadata:
   {{- toYaml $labelled | nindent 2 }}
 spec:
-  {{- $.Files.Get "files/alerts.yaml" | nindent 2 }}
+  {{- /* Each rule is limited to this namespace, so that another installation neither raises nor hides it. */}}
+  {{- $rules := $.Files.Get "files/alerts.yaml" | fromYaml }}
+  {{- range $rules.groups }}
+  {{- range .rules }}
+  {{- $expression := regexReplaceAll `(cablegram_\w+)\{?` .expr "${0}<>" | replace "{<>" "{<namespace>," | replace "<>" "{<namespace>}" }}
+  {{- $_ := set . "expr" (replace "<namespace>" (printf "namespace=%q" $.Release.Namespace) $expression) }}
+  {{- end }}
+  {{- end }}
+  {{- toYaml $rules | nindent 2 }}
 {{- end }}
 {{- if .dashboard }}
 ---

@@ -41,8 +41,9 @@ spec:
   policyTypes: [Ingress, Egress]
   ingress:
     - from:
-        - namespaceSelector:
-            matchLabels: {{ toJson .monitoringNamespaceLabels }}
+        {{- range .monitoringNamespaces }}
+        - namespaceSelector: { matchLabels: {{ toJson . }} }
+        {{- end }}
       ports:
         - port: ops
   egress:
@@ -62,8 +63,9 @@ spec:
         - port: 5672
     # OTLP trace export
     - to:
-        - namespaceSelector:
-            matchLabels: {{ toJson .monitoringNamespaceLabels }}
+        {{- range .monitoringNamespaces }}
+        - namespaceSelector: { matchLabels: {{ toJson . }} }
+        {{- end }}
       ports:
         - port: 4318
     {{- range list $.Values.postgresql $.Values.rabbitmq }}
@@ -78,8 +80,9 @@ spec:
   policyTypes: [Ingress]
   ingress:
     - from:
-        - namespaceSelector:
-            matchLabels: {{ toJson .ingressNamespaceLabels }}
+        {{- range .ingressNamespaces }}
+        - namespaceSelector: { matchLabels: {{ toJson . }} }
+        {{- end }}
         {{- range list "relay" "test" }}
         - podSelector:
             matchLabels:

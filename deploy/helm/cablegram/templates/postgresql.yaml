@@ -10,7 +10,13 @@ metadata:
     helm.sh/resource-policy: keep
     argocd.argoproj.io/sync-options: Delete=false,Prune=false
 spec:
-  {{- toYaml .Values.postgresql.operator | nindent 2 }}
+  {{- $spec := deepCopy .Values.postgresql.operator }}
+  {{- $_ := set $spec "bootstrap" ($spec.bootstrap | default (dict "initdb" dict)) }}
+  {{- range $method, $options := $spec.bootstrap }}
+  {{- $_ := set $spec.bootstrap $method (merge (dict "database" "cablegram" "owner" "cablegram") $options) }}
+  {{- end }}
+  {{- if eq (int $spec.instances) 1 }}{{ $_ := unset $spec.postgresql "synchronous" }}{{ end }}
+  {{- toYaml $spec | nindent 2 }}
 {{- else if eq .Values.postgresql.mode "bundled" }}
 apiVersion: v1
 kind: Service
@@ -33,15 +39,14 @@ spec:
       {{- $selector | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- $selector | nindent 8 }}
+      {{- include "cablegram.podMetadata" (list . "postgres" false dict) | nindent 6 }}
     spec:
       {{- include "cablegram.serverPod" . | nindent 6 }}
       containers:
         - name: postgres
           image: {{ .Values.postgresql.bundled.image | quote }}
           env:
-            - { name: PGDATA, value: /var/lib/postgresql/data/pgdata }
+            - { name: PGDATA, value: /var/lib/postgresql/pgdata }
             - { name: POSTGRES_USER, value: cablegram }
             {{- include "cablegram.fromSecret" (list "POSTGRES_PASSWORD" (include "cablegram.secret" .) "password") | nindent 12 }}
           readinessProbe:
@@ -52,14 +57,16 @@ spec:
             limits: { memory: 1Gi }
           {{- include "cablegram.restricted" . | nindent 10 }}
           volumeMounts:
-            - { name: data, mountPath: /var/lib/postgresql/data }
+            - { name: data, mountPath: /var/lib/postgresql }
             - { name: run, mountPath: /var/run/postgresql }
             - { name: tmp, mountPath: /tmp }
       volumes:
         - { name: run, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
   volumeClaimTemplates:
-    - metadata:
+    - apiVersion: v1
+      kind: PersistentVolumeClaim
+      metadata:
         name: data
       spec:
         accessModes: [ReadWriteOnce]

@@ -54,8 +54,7 @@ spec:
       {{- $selector | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- $selector | nindent 8 }}
+      {{- include "cablegram.podMetadata" (list . "rabbitmq" false dict) | nindent 6 }}
     spec:
       {{- include "cablegram.serverPod" . | nindent 6 }}
       containers:

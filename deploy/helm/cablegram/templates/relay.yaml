@@ -13,10 +13,7 @@ spec:
       {{- $selector | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- merge (fromYaml $selector) (fromYaml (include "cablegram.ownPods" $)) $.Values.pods.labels | toYaml | nindent 8 }}
-      annotations:
-        {{- mergeOverwrite (dict "prometheus.io/scrape" "true" "prometheus.io/port" "9090") $.Values.pods.annotations | toYaml | nindent 8 }}
+      {{- include "cablegram.podMetadata" (list $ "relay" true (dict "prometheus.io/scrape" "true" "prometheus.io/port" "9090")) | nindent 6 }}
     spec:
       {{- include "cablegram.pod" $ | nindent 6 }}
       {{- include "cablegram.volumes" $ | nindent 6 }}

@@ -3,16 +3,20 @@ Generates the keys inside the cluster, so that every rendering is the same. The 
 but not read or change one. The other pods wait until the Secret is there.
 */}}
 {{- define "cablegram.secretPod" -}}
-{{ include "cablegram.pod" . }}
-serviceAccountName: {{ include "cablegram.name" . }}-secret
-restartPolicy: OnFailure
-containers:
-  - name: cablegram
-    command: [cablegram, kubernetes-secret, {{ include "cablegram.secret" . }}]
-    {{- include "cablegram.container" . | nindent 4 }}
-    resources:
-      requests: { cpu: 10m, memory: 32Mi }
-      limits: { memory: 128Mi }
+metadata:
+  {{- /* An injected sidecar would keep the Job from ending. */}}
+  {{- include "cablegram.podMetadata" (list . "secret" false (dict "sidecar.istio.io/inject" "false")) | nindent 2 }}
+spec:
+  {{- include "cablegram.pod" . | nindent 2 }}
+  serviceAccountName: {{ include "cablegram.name" . }}-secret
+  restartPolicy: OnFailure
+  containers:
+    - name: cablegram
+      command: [cablegram, kubernetes-secret, {{ include "cablegram.secret" . }}]
+      {{- include "cablegram.container" . | nindent 6 }}
+      resources:
+        requests: { cpu: 10m, memory: 32Mi }
+        limits: { memory: 128Mi }
 {{- end }}
 
 {{- if not .Values.secret.existing }}
@@ -46,11 +50,5 @@ metadata:
   {{- include "cablegram.metadata" (list . (printf "-secret-%s" (sha256sum $pod | trunc 8))) | nindent 2 }}
 spec:
   template:
-    metadata:
-      labels:
-        {{- include "cablegram.selector" (list . "secret") | nindent 8 }}
-        # An injected sidecar would keep the Job from ending.
-        sidecar.istio.io/inject: "false"
-    spec:
-      {{- $pod | nindent 6 }}
+    {{- $pod | nindent 4 }}
 {{- end }}

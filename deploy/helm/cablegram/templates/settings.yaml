@@ -6,9 +6,6 @@
 {{- end }}
 {{- range $given, $value := .Values.settings }}
 {{- $name := trimPrefix "CABLEGRAM_" $given }}
-{{- if has $name (list "DATABASE_URL" "AMQP_URL" "ENCRYPTION_KEY" "OPERATOR_KEY" "LISTEN" "OPS_LISTEN") }}
-{{- fail (printf "settings.%s: the chart sets this itself; see secret, postgresql and rabbitmq in values.yaml" $given) }}
-{{- end }}
 {{- /* Helm reads every number as a float, and would print a large one with an exponent. */}}
 {{- $text := toString $value }}
 {{- if kindIs "slice" $value }}

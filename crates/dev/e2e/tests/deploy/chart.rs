@@ -1,6 +1,7 @@
 //! What the chart renders.
 
 use cablegram_dev_e2e::*;
+use tokio::process::Command;
 
 use crate::manifests::Manifests;
 use crate::{CHART, PRODUCTION, pods, tool};
@@ -8,7 +9,9 @@ use crate::{CHART, PRODUCTION, pods, tool};
 pub const HOSTED: &str = "--set secret.existing=own,postgresql.mode=external,rabbitmq.mode=external \
     --set postgresql.external.cidrs={10.20.0.0/24},networkPolicy.ingressCidrs={35.191.0.0/16} \
     --set host=hooks.example.com,httpRoute.enabled=true,httpRoute.parentRefs[0].name=public \
-    --set relay.enabled=true,api.autoscaler=none,pods.labels.team=core,pods.nodeSelector.pool=web";
+    --set relay.enabled=true,api.autoscaler=none,pods.labels.team=core,pods.nodeSelector.pool=web \
+    --set pods.env[0].name=CABLEGRAM_MAIL_FROM,pods.env[0].value=a@b.test \
+    --set pods.env[1].name=CABLEGRAM_SMTP_URL,pods.env[1].value=smtp://127.0.0.1:1";
 
 #[tokio::test]
 async fn the_services_work_with_the_settings_of_each_kind_of_installation() {
@@ -61,6 +64,7 @@ async fn a_wrong_value_is_refused_by_name() {
         ("postgresql.mode=external", "postgresql.external.secret"),
         ("ingress.enabled=true", "set host"),
         ("relay.enabled=true", "relay.source.secret"),
+        ("pods.env[0].name=CABLEGRAM_OPERATOR_KEY", "pods.env has"),
         ("settings.ENCRYPTION_KEY=hunter2", "settings.ENCRYPTION_KEY"),
     ] {
         let report = run(&mut tool(&format!("helm template {CHART} --set {value}"))).await;
@@ -73,13 +77,24 @@ async fn a_wrong_value_is_refused_by_name() {
 }
 
 #[tokio::test]
-async fn the_rules_and_the_dashboard_are_the_projects_own() {
+async fn the_rules_are_valid_and_limited_to_the_namespace() {
     let manifests = Manifests::of_chart(PRODUCTION).await;
-    let read = |path| std::fs::read_to_string(repository().join(path)).unwrap();
-    let dashboard = &manifests.find("ConfigMap", "cablegram-dashboard")["data"]["cablegram.json"];
-    assert_eq!(dashboard, &json!(read("deploy/grafana/dashboard.json")));
     let rules = manifests.find("PrometheusRule", "cablegram");
     assert_eq!(rules["metadata"]["labels"]["release"], "kube-prometheus-stack");
-    let alerts = read("deploy/prometheus/alerts.yaml").matches("- alert:").count();
-    assert_eq!(rules.to_string().matches(r#""alert":"#).count(), alerts);
+    let spec = rules["spec"].to_string();
+    assert!(spec.contains(r#"cablegram_ready{namespace=\"cablegram\"}"#), "{spec}");
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, spec).unwrap();
+    run(Command::new("promtool").args(["check", "rules"]).arg(file.path())).await.success();
+}
+
+#[tokio::test]
+async fn a_cluster_can_be_restored_from_a_backup_or_have_one_instance() {
+    let values =
+        "--set postgresql.operator.bootstrap.recovery.source=old,postgresql.operator.instances=1";
+    let manifests = Manifests::of_chart(&format!("{PRODUCTION} {values}")).await;
+    let spec = &manifests.find("Cluster", "cablegram-postgres")["spec"];
+    let recovery = json!({"source": "old", "database": "cablegram", "owner": "cablegram"});
+    assert_eq!(spec["bootstrap"], json!({"recovery": recovery}));
+    assert_eq!(spec["postgresql"]["synchronous"], Value::Null);
 }

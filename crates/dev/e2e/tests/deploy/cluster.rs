@@ -97,8 +97,10 @@ impl Cluster {
     /// Refuses a field that a schema does not have.
     pub async fn validate(&self, manifests: &Manifests) {
         let file = manifests.file.path().display();
-        self.run(&format!("kubectl apply --dry-run=server --validate=strict --filename {file}"))
-            .await;
+        self.run(&format!(
+            "kubectl apply --server-side --dry-run=server --validate=strict --filename {file}"
+        ))
+        .await;
     }
 
     /// Defines the operators' kinds among `manifests`. One whose definition could not be downloaded

@@ -33,6 +33,11 @@ async fn the_chart_installs_upgrades_and_uninstalls_and_the_keys_stay() {
             cluster.run("kubectl get pods --output jsonpath={..image}").await.contains(":next")
         };
         until("an upgraded pod", is_new).await;
+        if values.is_empty() {
+            let refusal =
+                cluster.try_run(&format!("helm upgrade cablegram {CHART} {PRODUCTION}")).await;
+            assert!(refusal.stderr.contains("data behind"), "{refusal:?}");
+        }
         cluster.run("helm uninstall cablegram").await;
 
         cluster.wait_for_pods(&[]).await;

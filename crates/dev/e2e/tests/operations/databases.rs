@@ -157,3 +157,15 @@ async fn a_live_server_is_found_behind_dead_and_frozen_ones() {
     env.set("DATABASE_URL", url);
     deliver_one(&App::builder().start_in(env).await).await;
 }
+
+#[tokio::test]
+async fn a_refused_login_is_not_hidden_by_a_server_that_is_down() {
+    let mut env = Environment::new().await;
+    let url = Url::parse(&env.database_url).unwrap();
+    let (live, dead) = (url.port().unwrap(), free_port().unwrap());
+    env.set(
+        "DATABASE_URL",
+        format!("postgres://nobody:wrong@127.0.0.1:{live},127.0.0.1:{dead}/app"),
+    );
+    assert!(text(&diagnosis(&env).await["detail"]).contains("nobody"));
+}

@@ -52,3 +52,16 @@ fn each_alert_is_documented() {
         assert!(manual.contains(&format!("`{alert}`")), "{alert}");
     }
 }
+
+/// Links would break a chart that is copied, and some GitOps tools do not follow them.
+#[test]
+fn the_chart_has_copies_of_the_alerts_and_the_dashboard() {
+    for (directory, name) in [("prometheus", "alerts.yaml"), ("grafana", "dashboard.json")] {
+        let (original, copies) =
+            (format!("deploy/{directory}/{name}"), "deploy/helm/cablegram/files");
+        assert!(
+            crate::read(&original) == crate::read(&format!("{copies}/{name}")),
+            "cp {original} {copies}"
+        );
+    }
+}

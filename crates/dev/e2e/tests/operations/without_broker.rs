@@ -1,6 +1,9 @@
 //! `AMQP_URL=none`, with two services and with `cablegram serve`.
 
+use std::future::poll_fn;
+
 use cablegram_dev_e2e::*;
+use tokio_postgres::{AsyncMessage, NoTls};
 
 use crate::{deliver_one, deliver_through_broker, wait_for_metric};
 
@@ -38,7 +41,7 @@ async fn a_dispatcher_ignores_strange_notifications_and_listens_again_after_losi
     wait_for_metric(dispatcher, &["cablegram_broker_garbage_messages_total"]).await;
 
     let cut = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-               WHERE datname = current_database() AND query IN ('SELECT', 'UNLISTEN *; LISTEN cablegram_jobs')";
+               WHERE datname = current_database() AND query ~ 'LISTEN cablegram_jobs$|^SELECT current_setting\\S+ = .on. AS is_read_only$'";
     assert_eq!(sql.query(cut, &[]).await.unwrap().len(), 1);
     dispatcher.wait_for_log("the sweep finds deliveries meanwhile").await;
 
@@ -46,23 +49,23 @@ async fn a_dispatcher_ignores_strange_notifications_and_listens_again_after_losi
 }
 
 #[tokio::test]
-async fn a_long_poll_gets_its_signal_from_another_replica() {
+async fn a_signal_for_long_polls_goes_out_as_a_notification() {
     let app = App::builder().dispatchers(0).start_in(environment().await).await;
-    let (other, org, sql) =
-        (app.env.start(Program::Api).await, app.org().await, app.env.sql().await);
+    let (other, org) = (app.env.start(Program::Api).await, app.org().await);
     let webhook = org.webhook_with(json!({"pull": true})).await;
-    let poll = tokio::spawn(
-        org.at(&other.client()).post(&webhook.path("/pull"), json!({"wait": 25})).into_future(),
-    );
+    let poll = org.at(&other.client()).post(&webhook.path("/pull"), json!({"wait": 25}));
+    let poll = tokio::spawn(poll.into_future());
     other.wait_for_log("long polls get signals").await;
+    let (client, mut connection) =
+        tokio_postgres::connect(&app.env.database_url, NoTls).await.unwrap();
+    let signal = tokio::spawn(poll_fn(move |context| connection.poll_message(context)));
+    client.batch_execute("LISTEN cablegram_pulls").await.unwrap();
 
     let event = org.publish(json!({})).await;
 
     assert!(poll.await.unwrap().text().contains(&event));
-    let notified = "SELECT FROM pg_stat_activity
-                    WHERE datname = current_database() AND query LIKE 'SELECT pg_notify%'";
-    app.api.wait_for_log("long polls get signals").await;
-    assert!(sql.query(notified, &[]).await.unwrap().len() >= 2);
+    until("a notification", async || signal.is_finished()).await;
+    assert!(matches!(signal.await.unwrap(), Some(Ok(AsyncMessage::Notification(_)))));
 }
 
 #[tokio::test]
