@@ -90,8 +90,8 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
 }
 
 async fn watch(client: &Client, webhook: &str, id: &str, output: Output) -> anyhow::Result<()> {
-    let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} events {msg}")?;
-    let bar = ProgressBar::new(0).with_style(style).with_finish(ProgressFinish::AndClear);
+    let style = ProgressStyle::with_template("{wide_bar} {msg}")?;
+    let bar = ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear);
     let path = ["webhooks", webhook, "recoveries", id];
     loop {
         let response = with_retries(&bar, || client.get(&path)).await?;
@@ -102,9 +102,11 @@ async fn watch(client: &Client, webhook: &str, id: &str, output: Output) -> anyh
             anyhow::ensure!(status == "completed", "the recovery was {status}");
             return Ok(());
         }
-        bar.set_length(total.unwrap_or(0));
+        // A bar of no length would show as full.
+        bar.set_length(total.unwrap_or(0).max(1));
         bar.set_position(processed);
-        bar.set_message(total.map_or("(counting)".into(), |_| format!("({failed} failed)")));
+        let sent = |total| format!("{processed}/{total} events ({failed} failed)");
+        bar.set_message(total.map_or("counting".into(), sent));
         tokio::time::sleep(POLL_INTERVAL).await;
     }
 }

@@ -31,7 +31,9 @@ class Inbox:
             envelope.rcpt_tos.append(address)
         return refusal or "250 OK"
 
-    async def handle_DATA(self, _server: SMTP, _session: Any, envelope: Envelope) -> str:
+    async def handle_DATA(
+        self, _server: SMTP, _session: Any, envelope: Envelope
+    ) -> str:
         message = email.message_from_bytes(envelope.content, policy=email.policy.strict)
         record = {
             "recipients": envelope.rcpt_tos,

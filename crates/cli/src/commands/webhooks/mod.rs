@@ -16,7 +16,7 @@ pub use self::args::Command;
 use self::args::NewWebhook;
 use self::gateway::{Change, Removals};
 pub use self::response::Webhook;
-use crate::client::{Client, ResponseBody};
+use crate::client::{Client, Page, ResponseBody};
 use crate::output::Output;
 
 pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::Result<()> {
@@ -24,8 +24,9 @@ pub async fn run(command: Command, client: &Client, output: Output) -> anyhow::R
         Command::List { health } => {
             let when_empty =
                 if health.is_some() { "No webhooks match." } else { "No webhooks yet." };
-            let found = client.list(&["webhooks"], &[("health", health)], usize::MAX).await?;
-            output.list::<Webhook>(&found, when_empty)
+            // This list has no pages.
+            let request = client.request(Method::GET, &["webhooks"]).query(&[("health", health)]);
+            output.list::<Webhook>(&request.send().await?.parse::<Page>()?.data, when_empty)
         }
         Command::Create { mut webhook, gateway } => {
             let changes = gateway.changes(&Removals::default())?.into_iter();

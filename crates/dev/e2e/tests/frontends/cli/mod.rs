@@ -40,7 +40,12 @@ impl<'a> Shell<'a> {
     }
 
     async fn run(&self, line: &str) -> Output {
-        run(&mut self.command(line)).await
+        let output = run(&mut self.command(line)).await;
+        assert!(
+            !output.stderr.contains("is unknown here"),
+            "the API ignored something: {output:?}"
+        );
+        output
     }
 
     async fn with_file(&self, line: &str, file: &Path) -> Output {
