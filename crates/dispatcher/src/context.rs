@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
 use cablegram_core::cipher::Cipher;
-use cablegram_platform::{mail::Mailer, settings::Settings};
+use cablegram_platform::{mailer::Mailer, settings::Settings};
 use cablegram_scheduler::Config;
 use cablegram_store::Store;
 use secrecy::ExposeSecret;

@@ -1,5 +1,5 @@
 //! What the API and the dispatcher both run on: settings, start-up and shutdown, logs, metrics,
-//! traces, the RabbitMQ and SMTP clients, the DNS resolver, and the means to share a resource by org.
+//! traces, the broker, the SMTP client, the DNS resolver, and the means to share a resource by org.
 //!
 //! Internal to Cablegram: its API may change in any release.
 
@@ -12,6 +12,7 @@ pub mod files;
 pub mod gateway;
 pub mod logo;
 pub mod mail;
+pub mod mailer;
 pub mod metrics;
 pub mod probe;
 pub mod resolver;

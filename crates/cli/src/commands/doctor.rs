@@ -6,7 +6,7 @@ use anyhow::Context;
 use cablegram_egress::Proxy;
 use cablegram_platform::broker;
 use cablegram_platform::logo::Logo;
-use cablegram_platform::mail::Mailer;
+use cablegram_platform::mailer::Mailer;
 use cablegram_platform::resolver::{ResolveError, Resolver};
 use cablegram_platform::settings::{DEFAULT_BRAND, Settings};
 use cablegram_store::Store;

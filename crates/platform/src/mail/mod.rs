@@ -1,9 +1,7 @@
-//! Sends mail through the operator's SMTP server.
+//! Mail addresses, and the address of a mail server.
 
 mod mailbox;
-mod mailer;
 mod smtp_url;
 
 pub use mailbox::Mailbox;
-pub use mailer::{MailError, Mailer, Message};
-pub use smtp_url::SmtpUrl;
+pub use smtp_url::{SmtpUrl, Tls};

@@ -12,12 +12,12 @@ const EXPECTED: &str = "expected a URL like smtp://user:password@mail.example.co
 pub struct SmtpUrl {
     pub host: String,
     pub port: u16,
-    pub(super) tls: Tls,
-    pub(super) login: Option<Credentials>,
+    pub(crate) tls: Tls,
+    pub(crate) login: Option<Credentials>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Tls {
+pub enum Tls {
     /// From the first byte.
     Implicit,
     /// By STARTTLS.

@@ -2,7 +2,7 @@
 //! no part of a URL that could be a secret.
 
 use cablegram_core::status::{DisabledReason, NoticeKind};
-use cablegram_platform::mail::Message;
+use cablegram_platform::mailer::Message;
 use cablegram_platform::settings::Settings;
 use cablegram_store::mail::MailNotice;
 use chrono::{DateTime, Utc};

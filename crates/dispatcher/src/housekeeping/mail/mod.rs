@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
-use cablegram_platform::mail::{MailError, Mailer};
+use cablegram_platform::mailer::{MailError, Mailer};
 use cablegram_platform::metrics::{self, MailOutcome};
 use cablegram_store::mail::{self, MailNotice, Recipient};
 use chrono::Utc;

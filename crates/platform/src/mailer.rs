@@ -14,8 +14,7 @@ use mail_builder::MessageBuilder;
 use mail_builder::headers::raw::Raw;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::mailbox::Mailbox;
-use super::smtp_url::{SmtpUrl, Tls};
+use crate::mail::{Mailbox, SmtpUrl, Tls};
 use crate::settings::Settings;
 
 /// For all that precedes the recipient. The library's own timeout covers only connecting.
