@@ -156,6 +156,7 @@ pub async fn search(
         ),
         _ => dynamic_sql!(
             &search_by_delivery(statuses),
+            is_bounded = search.accepted != (Uuid::nil(), Uuid::max()),
             first_event_id = search.accepted.0,
             before_event_id = search.accepted.1,
             org_id = org,
@@ -208,7 +209,8 @@ fn newest_by_delivery(status: Option<DeliveryStatus>) -> String {
         "SELECT {COLUMNS}, d.id AS position
          FROM delivery_states d JOIN events e ON e.org_id = :org_id AND e.id = d.event_id
          WHERE d.org_id = :org_id AND d.id >= :from AND d.id < :before AND {indexed_condition}
-           AND coalesce(d.event_id >= :first_event_id AND d.event_id < :before_event_id, false)
+           AND (NOT :is_bounded
+                OR coalesce(d.event_id >= :first_event_id AND d.event_id < :before_event_id, false))
            AND {MATCHES}
            AND (:webhook_id IS NULL OR d.webhook_id = :webhook_id)
            AND {has_status}
