@@ -24,6 +24,8 @@ tests:
       - { series: cablegram_oldest_snapshot_age_seconds, values: 0x20 0+60x10 }
       - { series: cablegram_outbox_oldest_age_seconds, values: 0x26 0+60x4 }
       - { series: cablegram_outbox_refused, values: 2x20 0x10 }
+      - { series: 'cablegram_mail_total{outcome="deferred"}', values: 0+1x30 }
+      - { series: 'cablegram_mail_total{outcome="sent"}', values: 0x20 1x10 }
     promql_expr_test:
       - { expr: ALERTS, eval_time: 30m, exp_samples: [] }
 
@@ -47,7 +49,8 @@ tests:
       - { series: cablegram_oldest_snapshot_age_seconds, values: 0+60x30 }
       - { series: cablegram_outbox_oldest_age_seconds, values: 0+60x30 }
       - { series: cablegram_outbox_refused, values: 2x30 }
+      - { series: 'cablegram_mail_total{outcome="deferred"}', values: 0+1x30 }
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"})
         eval_time: 30m
-        exp_samples: [{ labels: "{}", value: 17 }]
+        exp_samples: [{ labels: "{}", value: 18 }]

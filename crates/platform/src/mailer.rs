@@ -22,6 +22,11 @@ const OPENING_TIMEOUT: Duration = Duration::from_secs(15);
 /// Longer, as a message that timed out may have been taken, and would then arrive twice.
 const SENDING_TIMEOUT: Duration = Duration::from_secs(60);
 const QUIT_TIMEOUT: Duration = Duration::from_secs(1);
+/// The codes of RFC 3463 and RFC 7505 for a destination that does not exist.
+const NO_ADDRESS_CODES: [&str; 5] = [" 5.1.1 ", " 5.1.2 ", " 5.1.3 ", " 5.1.6 ", " 5.1.10 "];
+const NO_ADDRESS_WORDS: [&str; 5] =
+    ["unknown user", "user unknown", "no such user", "no such recipient", "unrouteable address"];
+const ABOUT_US_WORDS: [&str; 5] = ["relay", "sender", "authenticat", "client host", "not verified"];
 
 pub struct Mailer {
     server: SmtpUrl,
@@ -162,14 +167,13 @@ async fn transmit(
 fn classify(code: Option<u16>, reply: String, to: &Address) -> MailError {
     let (address, domain) = (to.to_string().to_lowercase(), to.domain().to_lowercase());
     let words = reply.to_lowercase().replace(&address, "").replace(&domain, "");
-    let is_about_us = ["relay", "sender", "authenticat"].iter().any(|it| words.contains(it));
+    let says = |phrases: &[&str]| phrases.iter().any(|phrase| words.contains(phrase));
+    let is_about_us = says(&ABOUT_US_WORDS);
     match code {
-        Some(500..) if words.contains(" 5.1.1 ") => MailError::Refused(reply),
-        Some(501 | 550 | 551 | 553 | 556) if !is_about_us && !words.contains("5.7.") => {
-            MailError::Refused(reply)
-        }
+        Some(500..) if says(&NO_ADDRESS_CODES) => MailError::Refused(reply),
+        Some(500..) if says(&NO_ADDRESS_WORDS) && !is_about_us => MailError::Refused(reply),
         Some(450..=452 | 552) => MailError::Deferred(reply),
-        Some(550..) if !is_about_us => MailError::Deferred(reply),
+        Some(501 | 550..) if !is_about_us => MailError::Deferred(reply),
         _ => MailError::Server(anyhow!("the mail server will not relay: {reply}")),
     }
 }
@@ -193,13 +197,25 @@ mod tests {
     fn only_a_reply_about_the_address_itself_gives_up_on_it() {
         let to = "sender@relay.test".parse().unwrap();
         let classify = |code, reply: &str| classify(Some(code), format!("error: {reply}"), &to);
-        for reply in ["5.1.1 User unknown in relay table", "5.1.2 <sender@relay.test>: not found"] {
+        for reply in [
+            "5.1.1 User unknown in relay table",
+            "5.1.2 <sender@relay.test>: not found",
+            "No such user",
+        ] {
             assert!(matches!(classify(550, reply), MailError::Refused(_)), "{reply}");
         }
         assert!(matches!(classify(450, "4.1.2 Domain not found"), MailError::Deferred(_)));
-        assert!(matches!(classify(554, "5.7.1 Address rejected"), MailError::Deferred(_)));
-        for (code, reply) in [(550, "relay not permitted"), (553, "5.7.1 Bad sender"), (421, "Bye")]
+        for reply in ["5.7.1 Rejected", "5.4.5 Daily limit exceeded", "Administrative prohibition"]
         {
+            assert!(matches!(classify(550, reply), MailError::Deferred(_)), "{reply}");
+        }
+        for (code, reply) in [
+            (550, "relay not permitted"),
+            (553, "5.7.1 Bad sender"),
+            (554, "5.7.1 Client host rejected: Access denied"),
+            (554, "Message rejected: Email address is not verified"),
+            (421, "Bye"),
+        ] {
             assert!(matches!(classify(code, reply), MailError::Server(_)), "{reply}");
         }
     }

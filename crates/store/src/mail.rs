@@ -39,7 +39,7 @@ pub struct MailNotice {
     pub reason: Option<DisabledReason>,
     pub raised_at: DateTime<Utc>,
     pub webhook_id: WebhookId,
-    /// The webhook has since been archived, enabled again or given a new URL.
+    /// The webhook has since been archived, switched on or off, or given a new URL.
     pub is_outdated: bool,
     /// The start of it.
     pub description: Option<String>,
@@ -98,7 +98,8 @@ pub async fn notices(db: &impl Db, org: OrgId, limit: i64) -> Result<Vec<MailNot
             "SELECT n.*, f.*, left(w.description, 200) AS description,
                     w.archived_at IS NOT NULL OR CASE n.kind
                         WHEN 'disabled' THEN w.disabled_reason IS NULL
-                        WHEN 'failing' THEN (c.results_since > n.raised_at) IS TRUE
+                        WHEN 'failing' THEN w.disabled_reason IS NOT NULL
+                                            OR (c.results_since > n.raised_at) IS TRUE
                         ELSE false END AS is_outdated
              FROM mail_notices n
              JOIN webhooks w ON w.id = n.webhook_id

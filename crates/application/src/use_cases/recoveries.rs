@@ -88,7 +88,8 @@ pub async fn preview(
 ) -> AppResult<Preview> {
     caller.require(Scope::WebhooksWrite)?;
     let store = app.db.share_of(caller.org);
-    let mut range = request.range(caller, webhook)?;
+    // Time may run out, and what was missed is most often recent.
+    let mut range = request.range(caller, webhook)?.newest_first();
     let turn = timeout(PREVIEW_TIME, app.previews.acquire(caller.org.into(), 1)).await;
     let _turn = turn.map_err(|_| {
         AppError::new(ErrorCode::Overloaded, "Too many recoveries are being counted at once.")
@@ -114,7 +115,7 @@ pub async fn preview(
             }
         }
         match batch.cursor {
-            Some(event) => range.after = event,
+            Some(event) => range.skip_past(event),
             None => preview.is_complete = true,
         }
     }

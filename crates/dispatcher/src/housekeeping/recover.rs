@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use cablegram_store::{
     Result, Transaction,
-    recoveries::{self, Limits, Recovery, Subscriber},
+    recoveries::{self, Limits, MissedAs, Recovery, Subscriber},
 };
 
 use super::repeat::Next;
@@ -18,6 +18,8 @@ const DELIVERIES_PER_STEP: usize = 50;
 const SENDING: Limits =
     Limits { events: 500, missed: DELIVERIES_PER_STEP, time: Duration::from_millis(100) };
 const COUNTING: Limits = Limits { events: 2000, missed: usize::MAX, ..SENDING };
+/// Only a webhook that became ordered while it was failing has more than one.
+const MAX_ORDERED_RETRIES: i64 = 1000;
 
 pub async fn step(context: &Context, events: &EventSender) -> Result<Next> {
     if !recoveries::any_in_progress(&context.store).await? {
@@ -48,12 +50,23 @@ async fn take_turn(tx: &Transaction, recovery: &Recovery) -> Result<()> {
         // It has been disabled or archived, and may have been enabled again.
         return recoveries::abandon(tx, recovery).await;
     };
+    let (epoch, is_ordered) = (webhook.subscription.epoch, webhook.subscription.ordered);
     if recovery.is_counting {
         let batch = recoveries::next_missed(tx, range, &webhook, COUNTING).await?;
-        return recoveries::advance_count(tx, recovery, &batch).await;
+        recoveries::advance_count(tx, recovery, &batch).await?;
+        // An ordered webhook's backlog waits behind its retry, and sending waits for the backlog.
+        if is_ordered && batch.cursor.is_none() {
+            let retries = recoveries::awaiting_retry(tx, recovery.id, MAX_ORDERED_RETRIES).await?;
+            recoveries::resend(tx, range, epoch, &retries).await?;
+            recoveries::advance(tx, recovery, None, &retries).await?;
+        }
+        return Ok(());
     }
-    let batch = recoveries::next_missed(tx, range, &webhook, SENDING).await?;
-    let Some(cursor) = batch.cursor else { return recoveries::finish(tx, recovery).await };
-    recoveries::resend(tx, range, webhook.subscription.epoch, &batch.missed).await?;
-    recoveries::advance(tx, recovery, cursor, &batch.missed).await
+    let mut batch = recoveries::next_missed(tx, range, &webhook, SENDING).await?;
+    if batch.cursor.is_none() {
+        return recoveries::finish(tx, recovery).await;
+    }
+    batch.missed.retain(|it| !is_ordered || it.kind != MissedAs::AwaitingRetry);
+    recoveries::resend(tx, range, epoch, &batch.missed).await?;
+    recoveries::advance(tx, recovery, batch.cursor, &batch.missed).await
 }

@@ -9,7 +9,7 @@ use super::range::Range;
 use crate::db::Db;
 use crate::error::Result;
 use crate::queue::IS_CANCELLED;
-use crate::sql::sql;
+use crate::sql::{dynamic_sql, sql};
 
 /// Larger data is read one event at a time.
 const MAX_INCLUDED_BYTES: i32 = 2 << 10;
@@ -39,22 +39,23 @@ pub(super) enum ExistingDelivery {
     Unsuccessful(DeliveryId),
 }
 
-/// The next `limit` events, oldest first.
+/// The range's next `limit` events.
 pub(super) async fn candidates(
     db: &impl Db,
     range: &Range,
     with_data: bool,
     limit: i64,
 ) -> Result<Vec<Candidate>> {
-    let statement = sql!(
-        str_replace!(include_str!("candidates.sql"), "{is_cancelled}", IS_CANCELLED),
+    const TEXT: &str = str_replace!(include_str!("candidates.sql"), "{is_cancelled}", IS_CANCELLED);
+    let statement = dynamic_sql!(
+        &TEXT.replace("{direction}", if range.is_newest_first { "DESC" } else { "ASC" }),
         max_data_bytes = with_data.then_some(MAX_INCLUDED_BYTES),
         org_id = range.org_id,
         webhook_id = range.webhook_id,
         after_event_id = range.after,
         before_event_id = range.before,
         limit = limit,
-    );
+    )?;
     db.rows(statement).await?.iter().map(read).collect()
 }
 

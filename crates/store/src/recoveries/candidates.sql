@@ -22,4 +22,4 @@ LEFT JOIN LATERAL (
     FROM queue q WHERE delivery_id = d.id LIMIT 1
 ) queued ON true
 WHERE e.org_id = :org_id AND e.id > :after_event_id AND e.id < :before_event_id
-ORDER BY e.id LIMIT :limit
+ORDER BY e.id {direction} LIMIT :limit

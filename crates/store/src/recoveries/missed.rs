@@ -5,16 +5,18 @@ use std::time::{Duration, Instant};
 use cablegram_core::envelope::Envelope;
 use cablegram_core::event::RESERVED_PREFIX;
 use cablegram_core::filter::{Budget, Document, Filter};
-use cablegram_core::id::{DeliveryId, EventId};
+use cablegram_core::id::{DeliveryId, EventId, RecoveryId};
 use cablegram_core::labels::channels_match;
 use cablegram_core::routing::Subscription;
 use tokio::task::{spawn_blocking, yield_now};
+use tokio_postgres::Row;
 
 use super::candidates::{Candidate, ExistingDelivery, candidates, event_data};
 use super::range::{Coverage, Range};
-use crate::db::Db;
+use crate::db::{Db, Transaction};
 use crate::error::{Result, StoreError};
 use crate::routing;
+use crate::sql::sql;
 
 /// The webhook, as it is configured now.
 pub struct Subscriber {
@@ -105,6 +107,30 @@ pub async fn next_missed(
         }
     }
     Ok(batch)
+}
+
+/// The range's deliveries that wait for a retry, if the recovery covers them: first the one that an
+/// ordered webhook's others wait behind.
+pub async fn awaiting_retry(
+    tx: &Transaction,
+    recovery: RecoveryId,
+    limit: i64,
+) -> Result<Vec<Missed>> {
+    let statement = sql!(
+        "SELECT q.delivery_id, q.event_id
+         FROM recoveries r JOIN webhook_lanes lane USING (webhook_id), queue q
+         WHERE r.id = :id AND r.includes_retrying
+           AND q.webhook_id = r.webhook_id AND q.due_at > now() AND q.attempt_count > 0
+           AND q.event_id > r.after_event_id AND q.event_id < r.before_event_id
+         ORDER BY q.delivery_id IS DISTINCT FROM lane.head_delivery_id, q.event_id LIMIT :limit",
+        id = recovery,
+        limit = limit,
+    );
+    let read = |row: &Row| {
+        let (event_id, delivery_id) = (row.try_get("event_id")?, row.try_get("delivery_id")?);
+        Ok(Missed { event_id, delivery_id, kind: MissedAs::AwaitingRetry })
+    };
+    tx.rows(statement).await?.iter().map(read).collect()
 }
 
 async fn as_missed(

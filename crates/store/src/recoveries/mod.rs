@@ -8,7 +8,7 @@ mod range;
 mod resending;
 mod turns;
 
-pub use missed::{Batch, Limits, Missed, MissedAs, Subscriber, next_missed};
+pub use missed::{Batch, Limits, Missed, MissedAs, Subscriber, awaiting_retry, next_missed};
 pub use progress::{Progress, find, list, stop, under_way};
 pub use range::{Coverage, Range};
 pub use resending::resend;

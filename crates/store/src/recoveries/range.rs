@@ -20,8 +20,9 @@ pub struct Range {
     pub webhook_id: WebhookId,
     pub coverage: Coverage,
     /// The events still to be examined have ids between these two, both excluded.
-    pub after: EventId,
+    pub(super) after: EventId,
     pub(super) before: EventId,
+    pub(super) is_newest_first: bool,
     /// To the end of this second.
     pub until: DateTime<Utc>,
 }
@@ -44,8 +45,18 @@ impl Range {
             coverage,
             after: EventId::first_at(since),
             before: end.map_or(now, |end| EventId::first_at(end).min(now)),
+            is_newest_first: false,
             until: until.unwrap_or(now.created_at()),
         }
+    }
+
+    pub fn newest_first(self) -> Self {
+        Self { is_newest_first: true, ..self }
+    }
+
+    /// Leaves out the events that have been examined, of which `last` was the last.
+    pub fn skip_past(&mut self, last: EventId) {
+        *(if self.is_newest_first { &mut self.before } else { &mut self.after }) = last;
     }
 
     pub fn since(&self) -> DateTime<Utc> {

@@ -73,6 +73,7 @@ pub async fn lock_next(tx: &Transaction, max_waiting: i64) -> Result<Option<Reco
         },
         after: counted_to.unwrap_or(row.try_get("after_event_id")?),
         before,
+        is_newest_first: false,
         until: before.created_at(),
     };
     let (id, epoch) = (row.try_get("id")?, row.try_get("epoch")?);
@@ -87,10 +88,15 @@ pub async fn postpone(db: &impl Db, recovery: &Recovery) -> Result<()> {
 }
 
 /// Adds the batch to the count. An empty range completes the count, and sending begins.
+/// Sending skips the batches before the first in which something was missed.
 pub async fn advance_count(tx: &Transaction, recovery: &Recovery, batch: &Batch) -> Result<()> {
     let statement = sql!(
         "WITH advanced AS (
-             UPDATE recoveries SET counted_to = :cursor, counted = counted + :count WHERE id = :id
+             UPDATE recoveries
+             SET counted_to = :cursor, counted = counted + :count,
+                 after_event_id = coalesce(
+                     CASE WHEN counted + :count = 0 THEN :cursor END, after_event_id)
+             WHERE id = :id
              RETURNING counted_to, counted
          )
          UPDATE recovery_progress SET total = counted FROM advanced
@@ -102,16 +108,18 @@ pub async fn advance_count(tx: &Transaction, recovery: &Recovery, batch: &Batch)
     tx.execute(statement).await.map(drop)
 }
 
-/// Moves the cursor past `event`, and follows the deliveries that were queued on the way.
+/// Moves the cursor past `event`, if there is one, and follows the deliveries that were queued.
 pub async fn advance(
     tx: &Transaction,
     recovery: &Recovery,
-    event: EventId,
+    event: Option<EventId>,
     queued: &[Missed],
 ) -> Result<()> {
     let statement = sql!(
         formatcp!(
-            "WITH advanced AS (UPDATE recoveries SET after_event_id = :event_id WHERE id = :id)
+            "WITH advanced AS (
+                 UPDATE recoveries SET after_event_id = coalesce(:event_id, after_event_id)
+                 WHERE id = :id)
              UPDATE recovery_progress p
              SET queued = queued + cardinality(:delivery_ids), updated_at = now(),
                  (succeeded, failed, skipped, awaited_ids, awaited_numbers) = (

@@ -51,7 +51,7 @@ async fn a_recovery_requeues_failed_deliveries_and_creates_missing_ones() {
     let (missed, created) = (found[1].event_id, found[1].delivery_id);
 
     recoveries::resend(&tx, &recovery.range, 5, &found).await.unwrap();
-    recoveries::advance(&tx, &recovery, missed, &found).await.unwrap();
+    recoveries::advance(&tx, &recovery, Some(missed), &found).await.unwrap();
     tx.commit().await.unwrap();
 
     assert_eq!(f.db.count("queue, recoveries WHERE due_at < visited_at").await, 0);
@@ -75,6 +75,28 @@ async fn a_recovery_requeues_failed_deliveries_and_creates_missing_ones() {
     assert_eq!((progress.total, progress.processed), (Some(2), 0));
     recoveries::finish(&tx, &recovery).await.unwrap();
     assert!(!recoveries::any_in_progress(&tx).await.unwrap());
+}
+
+#[tokio::test]
+async fn old_events_that_were_not_missed_delay_neither_a_preview_nor_the_sending() {
+    let f = Fixture::with(Config { events: vec!["order.*".into()], ..config() }).await;
+    f.publish(&[0; 30].map(|_| event("unrelated"))).await;
+    let [failed] = f.publish_each().await;
+    f.attempt(failed, 500, EXHAUSTED).await;
+    start(&f, f.org, f.webhook).await;
+
+    let tx = f.store.begin().await.unwrap();
+    let next = async || recoveries::lock_next(&tx, 10).await.unwrap().unwrap();
+    let mut recovery = next().await;
+    let preview = Recovery { range: recovery.range.newest_first(), ..recovery };
+    assert_eq!(next_missed(&tx, &preview).await.missed.len(), 1);
+
+    while recovery.is_counting {
+        let batch = next_missed(&tx, &recovery).await;
+        recoveries::advance_count(&tx, &recovery, &batch).await.unwrap();
+        recovery = next().await;
+    }
+    assert_eq!(next_missed(&tx, &recovery).await.missed.len(), 1);
 }
 
 #[tokio::test]

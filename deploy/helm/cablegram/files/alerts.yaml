@@ -102,6 +102,14 @@ groups:
         annotations:
           summary: "The chore {{ $labels.chore }} has not succeeded on {{ $labels.instance }} for 15 minutes."
 
+      - alert: CablegramMailNotSent
+        expr: |
+          sum(increase(cablegram_mail_total{outcome=~"deferred|failed"}[1h])) > 12
+          unless sum(increase(cablegram_mail_total{outcome="sent"}[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The mail server has taken none of the last hour's messages.
+
       - alert: CablegramOldSnapshot
         expr: max(cablegram_oldest_snapshot_age_seconds) > 1200
         for: 5m

@@ -118,6 +118,23 @@ async fn mail_outlasts_an_outage_of_the_server_and_a_restart() {
 }
 
 #[tokio::test]
+async fn a_webhook_that_has_been_switched_off_is_not_mailed_about_as_failing() {
+    let (app, mut mail) = start(quick(), MailSecurity::None).await;
+    mail.stop().await;
+    let org = app.org_with(json!({"name": "Acme", "contact_email": CONTACT})).await;
+    let receiver = Receiver::always(500).await;
+    let webhook = org.webhook(&receiver.url()).await;
+    org.publish(json!({})).await;
+    wait_until_outbox_holds(&app, 1).await;
+
+    webhook.update(json!({"enabled": false})).await;
+    mail.resume().await;
+
+    wait_until_outbox_holds(&app, 0).await;
+    assert_eq!(mail.messages().len(), 0);
+}
+
+#[tokio::test]
 async fn a_bad_address_holds_up_no_other_org() {
     let (mut app, mail) = start(quick(), MailSecurity::None).await;
     org_with_gone_webhooks(&app, "slow@customer.test", 1).await;

@@ -69,6 +69,24 @@ async fn a_success_after_the_failing_notice_is_reported_as_recovered() {
 }
 
 #[tokio::test]
+async fn a_new_url_that_fails_too_is_reported_again() {
+    let app = app_disabling_after("25s").await;
+    let (org, subscriber) = (app.org().await, Receiver::ok().await);
+    let (first, second) = (Receiver::always(401).await, Receiver::always(404).await);
+    subscribe_to_notices(&org, &subscriber).await;
+    let webhook = org.webhook(&first.url()).await;
+    org.publish(json!({})).await;
+    subscriber.wait_for(1).await;
+
+    webhook.update(json!({"url": second.url()})).await;
+
+    subscriber.wait_for(2).await;
+    second.set_reply(200);
+    subscriber.wait_for(3).await;
+    assert_eq!(notices(&org).await, [FAILING, FAILING, RECOVERED]);
+}
+
+#[tokio::test]
 async fn a_notices_own_failure_raises_no_notice() {
     let app = app_disabling_after("1s").await;
     let org = app.org().await;

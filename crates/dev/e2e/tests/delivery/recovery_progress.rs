@@ -73,6 +73,22 @@ async fn a_dry_run_counts_exactly_what_a_recovery_then_sends() {
 }
 
 #[tokio::test]
+async fn a_recovery_unblocks_an_ordered_webhook_however_much_waits_behind_its_retry() {
+    let app = app_with_retry_schedule("1h").await;
+    let (org, receiver) = (app.org().await, Receiver::sequence([401, 200]).await);
+    let webhook = org.webhook_with(json!({"url": receiver.url(), "ordered": true})).await;
+    let events = org.publish_many(80).await;
+    org.wait_for_status(&events[0], "retrying").await;
+
+    let recovery = start(&org, &webhook, json!({"include_retrying": true})).await;
+
+    let done = progress_once(&org, &recovery, "status", "completed").await;
+    assert_eq!(done, json!(["completed", 1, 1, 1, 0]));
+    receiver.wait_for_events(&events).await;
+    assert_eq!(receiver.event_ids()[1..], events);
+}
+
+#[tokio::test]
 async fn a_stopped_recovery_sends_no_more_and_another_sends_the_rest() {
     let app = App::start().await;
     let (org, other) = (app.org().await, app.org().await);

@@ -5,7 +5,9 @@
 
 use std::path::Path;
 
-use cablegram_dev_e2e::{App, OPERATOR_KEY, Org, Receiver, Reply, Value, Webhook, json, text};
+use cablegram_dev_e2e::{
+    App, Environment, OPERATOR_KEY, Org, Receiver, Reply, Value, Webhook, json, text,
+};
 
 use super::browser::Browser;
 use super::link;
@@ -16,6 +18,13 @@ const VIEWPORTS: [(u32, &str); 4] =
 const UNLABELLED: &str =
     "[...document.querySelectorAll('input:not([type=hidden]), select, textarea')]
     .filter(control => !control.labels.length && !control.ariaLabel).map(control => control.name)";
+/// The parts of the page's header that cover an earlier one, or begin left of the screen.
+const MISPLACED: &str = "[...document.querySelectorAll('.brand, .account > *, #use-utc')]
+    .map(part => [part.textContent, part.getBoundingClientRect()]).filter(([, box]) => box.width)
+    .filter(([, a], index, all) => a.left < 0 || all.slice(0, index).some(([, b]) =>
+        a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom))
+    .map(([text]) => text)";
+const WIDE_LOGO: &str = r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 80 20"><rect width="80" height="20" fill="teal"/></svg>"#;
 
 /// Opens every page, and returns each one's name and text, its fields' values included. `history` is
 /// a webhook and an event that has had an attempt.
@@ -54,6 +63,7 @@ async fn open_every_page(
             ("tested", format!("{page}/test?test={}", webhook.test(json!({})).await)),
         ]);
     }
+    pages.push(("read-only", link(org, json!({"read_only": true})).await));
     pages.extend(["sign-in", "operator"].map(|name| (name, format!("{portal}/operator"))));
     let mut seen = Vec::new();
     for (name, url) in pages {
@@ -86,6 +96,7 @@ async fn check_page(browser: &Browser, name: &str) {
         }
         let page = browser.evaluate("[document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]").await;
         assert!(page[0].as_u64().unwrap() <= width.into(), "{name} is {} wide in {width}", page[0]);
+        assert_eq!(browser.evaluate(MISPLACED).await, json!([]), "{name}, {width} wide");
         assert_eq!(page[1] == "rgb(14, 17, 22)", scheme == "dark", "{name}");
         assert_eq!(
             browser.accessibility_faults().await,
@@ -200,8 +211,9 @@ async fn pages_show_an_org_with_nothing() {
 #[tokio::test]
 async fn pages_show_ten_thousand_events_attempts_and_orgs_under_a_brand() {
     let app = App::builder().set("RETRY_SCHEDULE", "none").set("BRAND", "Acme");
-    let app =
-        app.set("PORTAL_TITLE", "Acme Billing").set("PORTAL_ACCENT_COLOR", "0a7d55").start().await;
+    let app = app.set("PORTAL_TITLE", "Acme & Co. Billing").set("PORTAL_ACCENT_COLOR", "0a7d55");
+    let env = Environment::new().await;
+    let app = app.set("PORTAL_LOGO", env.file("logo", WIDE_LOGO).display()).start_in(env).await;
     let (org, receiver) = (app.org().await, Receiver::always(401).await);
     let webhook = org.webhook(&receiver.url()).await;
     let events = org.publish_many(10_000).await;
