@@ -11,8 +11,8 @@ use anyhow::{Context, Result};
 use cablegram_application::App;
 use cablegram_application::fairness::Database;
 use cablegram_platform::chore::Chore;
-use cablegram_platform::metrics;
 use cablegram_platform::service::{Readiness, Service};
+use cablegram_platform::{files, metrics};
 use cablegram_store::StoreError;
 
 use crate::http::{answer_probes, handle_request};
@@ -34,6 +34,7 @@ pub async fn serve(service: Service) -> Result<()> {
     let db = app.db.clone();
     let listen = service.settings.listen;
     let probes = service.probes.clone();
+    let workers = std::thread::available_parallelism().map_or(1, usize::from);
     let server = HttpServer::new(move || {
         let probes = Rc::new(probes.clone());
         actix_web::App::new()
@@ -45,6 +46,9 @@ pub async fn serve(service: Service) -> Result<()> {
             .wrap(from_fn(move |request, next| answer_probes(Rc::clone(&probes), request, next)))
             .wrap(NormalizePath::trim())
     })
+    .workers(workers)
+    // Further clients wait in the backlog, and leave files for the database, the probes and a dispatcher.
+    .max_connections((files::available_sockets(&service.settings) / workers).max(1))
     .keep_alive(KEEP_ALIVE)
     .client_request_timeout(HEADER_TIMEOUT)
     // Otherwise a disconnected client's long poll would go on, and lease deliveries.

@@ -11,6 +11,8 @@ use crate::settings::Settings;
 
 /// For the listeners, RabbitMQ, the trace exporter and the runtime.
 const RESERVED: usize = 64;
+/// With fewer nothing would work. Running out of files is then handled as it happens.
+const MIN_SOCKETS: usize = 32;
 /// Assumed if the limit cannot be read.
 const USUAL_LIMIT: u64 = 1024;
 /// Linux's default ceiling. Some systems report no limit at all.
@@ -21,6 +23,12 @@ static IS_SHARED: AtomicBool = AtomicBool::new(false);
 /// Leaves half of the limit to an API in the same process as the dispatcher.
 pub(crate) fn share_with_api() {
     IS_SHARED.store(true, Relaxed);
+}
+
+/// How many sockets a service may have to its clients or receivers.
+pub fn available_sockets(settings: &Settings) -> usize {
+    let limit = raise_limit() / if IS_SHARED.load(Relaxed) { 2 } else { 1 };
+    limit.saturating_sub(RESERVED + settings.database_pool_size).max(MIN_SOCKETS)
 }
 
 /// How many sockets each use may hold at once. Together they stay under the limit.
@@ -35,13 +43,10 @@ pub struct FileBudget {
 
 impl FileBudget {
     pub fn of_process(settings: &Settings) -> Self {
-        let limit = raise_limit() / if IS_SHARED.load(Relaxed) { 2 } else { 1 };
-        Self::dividing(limit.saturating_sub(RESERVED + settings.database_pool_size))
+        Self::dividing(available_sockets(settings))
     }
 
     fn dividing(available: usize) -> Self {
-        // With fewer nothing could be sent. Running out of files is then handled as it happens.
-        let available = available.max(32);
         let (dns, parallel_dials) = (available / 4, available / 16);
         Self { connections: available - dns - parallel_dials, parallel_dials, dns }
     }
@@ -76,9 +81,9 @@ mod tests {
 
     #[test]
     fn the_shares_add_up_and_none_is_empty() {
-        for available in [0, 32, 952, 4024, 1 << 20] {
+        for available in [MIN_SOCKETS, 952, 4024, 1 << 20] {
             let FileBudget { connections, parallel_dials, dns } = FileBudget::dividing(available);
-            assert_eq!(connections + parallel_dials + dns, available.max(32));
+            assert_eq!(connections + parallel_dials + dns, available);
             assert!(connections > dns && dns > parallel_dials && parallel_dials > 0);
         }
     }

@@ -18,6 +18,22 @@ pub struct ReencryptionCounts {
     pub unreadable: usize,
 }
 
+/// Whether the webhooks' secrets can be decrypted. It tries one for each key that has been used.
+pub async fn opens_secrets(store: &Store, cipher: &Cipher) -> Result<bool> {
+    let statement = sql!(
+        "SELECT DISTINCT ON (substr(secret, 1, length(:key_prefix))) id, secret
+         FROM webhooks WHERE archived_at IS NULL",
+        key_prefix = cipher.current_prefix(),
+    );
+    for row in store.rows(statement).await? {
+        let id: WebhookId = row.try_get("id")?;
+        if cipher.open(row.try_get("secret")?, id.uuid().as_bytes()).is_err() {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 /// Re-encrypts whatever an older key encrypted. A webhook that is changed in the meantime is left for
 /// the next call.
 pub async fn reencrypt_all(store: &Store, cipher: &Cipher) -> Result<ReencryptionCounts> {

@@ -87,7 +87,7 @@ postgresql:
     # To change these later, edit the PersistentVolumeClaim instead.
     storage: 10Gi
     storageClass: ""
-  # The Cluster's spec. Add your backups here, or a `bootstrap` that restores one.
+  # The Cluster's spec. Add your backups here, or a `bootstrap` that restores one, with secret.existing.
   operator:
     instances: 3
     postgresql:

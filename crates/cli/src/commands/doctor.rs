@@ -9,8 +9,8 @@ use cablegram_platform::logo::Logo;
 use cablegram_platform::mailer::Mailer;
 use cablegram_platform::resolver::{ResolveError, Resolver};
 use cablegram_platform::settings::{DEFAULT_BRAND, Settings};
-use cablegram_store::Store;
 use cablegram_store::schema::Functions;
+use cablegram_store::{Store, reencryption};
 use serde::Serialize;
 
 use super::migrate;
@@ -176,7 +176,13 @@ async fn database(settings: &Settings) -> Vec<Finding> {
             if findings.is_empty() {
                 findings.push(Finding::ok("database", format!("PostgreSQL {version} answers")));
             }
-            findings.push(schema(&store).await);
+            findings.extend(standby(&store).await);
+            let schema = schema(&store).await;
+            let is_migrated = schema.status == Status::Ok;
+            findings.push(schema);
+            if is_migrated {
+                findings.extend(encryption(&store, settings).await);
+            }
             findings
         }
         Err(error) => {
@@ -201,6 +207,28 @@ async fn unsuitable(store: &Store) -> Vec<Finding> {
     let failed =
         |(result, fix): (Result<(), _>, _)| Some(Finding::failed("database", result.err()?, fix));
     checks.into_iter().filter_map(failed).collect()
+}
+
+async fn standby(store: &Store) -> Option<Finding> {
+    const FIX: &str = "Start a standby, or empty synchronous_standby_names.";
+    let problem = "every commit waits for a synchronous standby, and none is connected";
+    match store.lacks_standby().await {
+        Ok(is_lacking) => is_lacking.then(|| Finding::failed("standby", problem, FIX)),
+        Err(error) => {
+            Some(Finding::warning("standby", error, "Let this role read pg_stat_replication."))
+        }
+    }
+}
+
+async fn encryption(store: &Store, settings: &Settings) -> Option<Finding> {
+    let check = async {
+        let opens = reencryption::opens_secrets(store, &settings.cipher()?).await?;
+        anyhow::ensure!(opens, "some webhooks' secrets are under another key, so they get nothing");
+        Ok(())
+    };
+    let fix =
+        "Add the key that this database was used with to CABLEGRAM_ENCRYPTION_KEY, after a comma.";
+    Some(Finding::failed("encryption", check.await.err()?, fix))
 }
 
 /// Pending changes are only a warning: they are normal before a first start or an upgrade.

@@ -12,7 +12,7 @@ use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::{Client, Config, Error, Socket};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::url;
+use super::{tls::ReloadingTls, url};
 use crate::error::{StoreError, with_causes};
 
 type TlsStream = <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream;
@@ -26,7 +26,7 @@ pub(crate) struct Connector {
     servers: Arc<[Config]>,
     /// The index of the server to try first. It moves on only when that one fails.
     preferred: Arc<AtomicUsize>,
-    pub(super) tls: MakeRustlsConnect,
+    pub(super) tls: Arc<ReloadingTls>,
 }
 
 impl Connector {
@@ -37,14 +37,15 @@ impl Connector {
         for server in &mut servers {
             server.connect_timeout(server.get_connect_timeout().map_or(share, |it| share.min(*it)));
         }
-        let tls = MakeRustlsConnect::new(tls.client_config().map_err(StoreError::BadUrl)?);
+        let tls = Arc::new(ReloadingTls::new(tls).map_err(StoreError::BadUrl)?);
         Ok(Self { servers: servers.into(), preferred: Arc::default(), tls })
     }
 
     /// Never returns if no server answers, so the caller needs a timeout.
     pub(crate) async fn open(&self) -> Result<(Client, Driver), Error> {
+        let tls = self.tls.for_new_connection();
         if let [only] = &*self.servers {
-            return only.connect(self.tls.clone()).await;
+            return only.connect(tls).await;
         }
         let (first, count, mut errors) =
             (self.preferred.load(Relaxed), self.servers.len(), Vec::new());
@@ -52,7 +53,7 @@ impl Connector {
             // The driver's own timeout ends with TCP's handshake, which a frozen server completes.
             let limit = server.get_connect_timeout().map_or(Duration::MAX, |time| *time * 2);
             let host = server.get_hosts();
-            match timeout(limit, server.connect(self.tls.clone())).await {
+            match timeout(limit, server.connect(tls.clone())).await {
                 Ok(Ok(opened)) => {
                     self.preferred.store(index, Relaxed);
                     return Ok(opened);
@@ -70,9 +71,13 @@ impl Connector {
             // The caller may give up before the next has answered.
             self.preferred.store((index + 1) % count, Relaxed);
         }
-        // That one server is down or a standby is usual. A refused login or certificate is the news.
-        let is_usual = |error: &Error| error.to_string().starts_with("error connecting");
-        match errors.into_iter().min_by_key(is_usual) {
+        // That one server is down is usual, and that one is a standby nearly so. A refused login or
+        // certificate is the news.
+        let usualness = |error: &Error| {
+            let text = with_causes(error);
+            (text.starts_with("error connecting"), !text.contains("does not allow writes"))
+        };
+        match errors.into_iter().min_by_key(usualness) {
             Some(error) => Err(error),
             None => pending().await,
         }

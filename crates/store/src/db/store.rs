@@ -111,7 +111,7 @@ impl Store {
             client,
             permit,
             self.pool.clone(),
-            self.connector.tls.clone(),
+            self.connector.tls.last_loaded(),
             self.timeout,
         ))
     }

@@ -1,14 +1,49 @@
 //! The TLS configuration for PostgreSQL.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rustls::ClientConfig;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
+use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::verifier::{Verifier, Verify};
 
 /// `sslnegotiation=direct` requires it.
 const ALPN: &[u8] = b"postgresql";
+
+const RELOAD_INTERVAL: Duration = Duration::from_secs(5);
+
+/// Follows changes to the options' files, as certificates are renewed while a service runs.
+pub(super) struct ReloadingTls {
+    options: TlsOptions,
+    loaded: Mutex<(MakeRustlsConnect, Instant)>,
+}
+
+impl ReloadingTls {
+    pub fn new(options: TlsOptions) -> Result<Self, String> {
+        let loaded = Mutex::new((MakeRustlsConnect::new(options.client_config()?), Instant::now()));
+        Ok(Self { options, loaded })
+    }
+
+    pub fn last_loaded(&self) -> MakeRustlsConnect {
+        self.loaded.lock().0.clone()
+    }
+
+    pub fn for_new_connection(&self) -> MakeRustlsConnect {
+        let (tls, loaded_at) = &mut *self.loaded.lock();
+        let has_files = self.options.roots.is_some() || self.options.certificate.is_some();
+        if has_files && loaded_at.elapsed() >= RELOAD_INTERVAL {
+            *loaded_at = Instant::now();
+            match self.options.client_config() {
+                Ok(config) => *tls = MakeRustlsConnect::new(config),
+                Err(error) => tracing::warn!(error, "keeping the database's earlier certificates"),
+            }
+        }
+        tls.clone()
+    }
+}
 
 /// The paths are those of `sslrootcert`, `sslcert` and `sslkey`.
 pub(super) struct TlsOptions {

@@ -8,7 +8,8 @@ use crate::db::Db;
 use crate::error::Result;
 use crate::sql::{column, sql};
 
-/// The stored answers to those of `keys` that have not expired. Deletes the expired ones.
+/// The stored answers to those of `keys` that have not expired, once those are durable.
+/// Deletes the expired ones.
 pub async fn known_keys(
     db: &impl Db,
     keys: &[(OrgId, &str)],

@@ -40,6 +40,15 @@ impl Store {
         Err(StoreError::Unavailable(format!("it is read-only, as {cause}")))
     }
 
+    /// Whether commits wait for a synchronous standby, and none is connected.
+    pub async fn lacks_standby(&self) -> Result<bool> {
+        let statement = sql!(
+            "SELECT WHERE current_setting('synchronous_standby_names') <> ''
+                      AND NOT EXISTS (SELECT FROM pg_stat_replication)"
+        );
+        Ok(self.optional(statement).await?.is_some())
+    }
+
     /// The readiness check: PostgreSQL takes writes, and this build's functions can be called.
     pub async fn check_ready(&self) -> Result<()> {
         let functions = Functions::current();

@@ -44,7 +44,9 @@ env:
   - name: CABLEGRAM_DATABASE_URL
     value: postgres://cablegram:$(PASSWORD)@{{ $name }}-postgres:5432/cablegram
   {{- else if eq $postgresql "operator" }}
-  {{- include "cablegram.fromSecret" (list "DATABASE_PASSWORD" (printf "%s-postgres-app" $name) "password") | nindent 2 }}
+  {{- $login := printf "%s-postgres-app" $name }}
+  {{- range .Values.postgresql.operator.bootstrap }}{{ $login = dig "secret" "name" $login . }}{{ end }}
+  {{- include "cablegram.fromSecret" (list "DATABASE_PASSWORD" $login "password") | nindent 2 }}
   - name: CABLEGRAM_DATABASE_URL
     value: postgres://cablegram:$(DATABASE_PASSWORD)@{{ $name }}-postgres-rw:5432/cablegram?sslmode=verify-full&sslrootcert=/etc/postgres/ca.crt
   {{- else }}
@@ -82,7 +84,7 @@ volumes:
   {{- if eq .Values.postgresql.mode "operator" }}
   - name: postgres-ca
     secret:
-      secretName: {{ include "cablegram.name" . }}-postgres-ca
+      secretName: {{ dig "certificates" "serverCASecret" (printf "%s-postgres-ca" (include "cablegram.name" .)) .Values.postgresql.operator }}
       # The same Secret holds the CA's private key, which must stay out of these pods.
       items:
         - { key: ca.crt, path: ca.crt }

@@ -22,6 +22,12 @@
 {{- fail (printf "postgresql.mode: this would leave the bundled server's data behind. Dump it first, and then run: kubectl delete statefulset %s" $postgres) }}
 {{- end }}
 
+{{- $bootstrap := .Values.postgresql.operator.bootstrap | default dict }}
+{{- $restores := or (omit $bootstrap "initdb") (dig "initdb" "import" nil $bootstrap) }}
+{{- if and (eq .Values.postgresql.mode "operator") $restores (not .Values.secret.existing) }}
+{{- fail "postgresql.operator.bootstrap: a restored database needs its own encryption key, so set secret.existing" }}
+{{- end }}
+
 {{- $dispatcher := printf "%s-dispatcher" $name }}
 {{- if and (eq .Values.dispatcher.autoscaler "keda") (lookup "autoscaling/v2" "HorizontalPodAutoscaler" .Release.Namespace $dispatcher) }}
 {{- fail (printf "dispatcher.autoscaler: KEDA refuses a Deployment that has an autoscaler. First run: kubectl delete hpa %s" $dispatcher) }}

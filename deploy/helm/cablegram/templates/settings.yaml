@@ -13,7 +13,10 @@
 {{- else if kindIs "float64" $value }}
 {{- $text = toJson $value }}
 {{- end }}
+{{- /* The prefixed spelling can only be the user's, so it overrides a default. */}}
+{{- if not (hasKey $.Values.settings (printf "CABLEGRAM_%s" $given)) }}
 {{- $_ := set $settings (ternary $name (printf "CABLEGRAM_%s" $name) (hasPrefix "OTEL_" $name)) $text }}
+{{- end }}
 {{- end -}}
 apiVersion: v1
 kind: ConfigMap

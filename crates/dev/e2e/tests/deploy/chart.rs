@@ -35,7 +35,8 @@ async fn every_rendering_is_the_same_and_holds_no_secret() {
 async fn settings_keep_their_values_and_restart_the_pods() {
     let env = Environment::new().await;
     let values = "settings:\n  RATE_LIMIT: 5000000\n  CABLEGRAM_ALLOWED_PORTS: [443, 8443]\n  RETRY_SCHEDULE: []\n  \
-                  ALLOW_PLAIN_HTTP: yes\n  PORTAL_TITLE: 'A: \"b\" #{{c}}'\n  OTEL_SERVICE_NAME: hooks";
+                  ALLOW_PLAIN_HTTP: yes\n  PORTAL_TITLE: 'A: \"b\" #{{c}}'\n  OTEL_SERVICE_NAME: hooks\n  \
+                  CABLEGRAM_SHUTDOWN_DELAY: 30s";
     let values = format!("--values {}", env.file("values.yaml", values).display());
     let (before, after) = (Manifests::of_chart("").await, Manifests::of_chart(&values).await);
 
@@ -47,6 +48,7 @@ async fn settings_keep_their_values_and_restart_the_pods() {
         ("CABLEGRAM_ALLOW_PLAIN_HTTP", "true"),
         ("CABLEGRAM_PORTAL_TITLE", r#"A: "b" #{{c}}"#),
         ("OTEL_SERVICE_NAME", "hooks"),
+        ("CABLEGRAM_SHUTDOWN_DELAY", "30s"),
     ] {
         assert_eq!(settings[name], value);
     }
@@ -65,6 +67,10 @@ async fn a_wrong_value_is_refused_by_name() {
         ("ingress.enabled=true", "set host"),
         ("relay.enabled=true", "relay.source.secret"),
         ("pods.env[0].name=CABLEGRAM_OPERATOR_KEY", "pods.env has"),
+        (
+            "postgresql.mode=operator,postgresql.operator.bootstrap.recovery.source=old",
+            "secret.existing",
+        ),
         ("settings.ENCRYPTION_KEY=hunter2", "settings.ENCRYPTION_KEY"),
     ] {
         let report = run(&mut tool(&format!("helm template {CHART} --set {value}"))).await;
@@ -90,11 +96,20 @@ async fn the_rules_are_valid_and_limited_to_the_namespace() {
 
 #[tokio::test]
 async fn a_cluster_can_be_restored_from_a_backup_or_have_one_instance() {
-    let values =
-        "--set postgresql.operator.bootstrap.recovery.source=old,postgresql.operator.instances=1";
+    let values = "--set postgresql.operator.bootstrap.recovery.source=old,postgresql.operator.instances=1 \
+         --set secret.existing=old-keys";
     let manifests = Manifests::of_chart(&format!("{PRODUCTION} {values}")).await;
     let spec = &manifests.find("Cluster", "cablegram-postgres")["spec"];
     let recovery = json!({"source": "old", "database": "cablegram", "owner": "cablegram"});
     assert_eq!(spec["bootstrap"], json!({"recovery": recovery}));
     assert_eq!(spec["postgresql"]["synchronous"], Value::Null);
+}
+
+#[tokio::test]
+async fn the_pods_use_the_secrets_that_a_cluster_is_given() {
+    let values = "--set postgresql.operator.bootstrap.initdb.secret.name=own-login \
+                  --set postgresql.operator.certificates.serverCASecret=own-ca";
+    let manifests = Manifests::of_chart(&format!("{PRODUCTION} {values}")).await;
+    let pod = manifests.pod("cablegram-api").to_string();
+    assert!(pod.contains(r#""own-login""#) && pod.contains(r#""own-ca""#), "{pod}");
 }

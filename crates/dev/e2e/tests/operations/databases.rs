@@ -1,6 +1,7 @@
 //! Databases that are not set up the usual way.
 
 use cablegram_dev_e2e::*;
+use cablegram_dev_servers::{Options, Postgres};
 use reqwest::Url;
 use tokio::net::TcpListener;
 use tokio::process::Command;
@@ -9,9 +10,13 @@ use crate::deliver_one;
 
 /// What `cablegram doctor` says about the database.
 async fn diagnosis(env: &Environment) -> Value {
+    finding(env, "database").await
+}
+
+pub async fn finding(env: &Environment, check: &str) -> Value {
     let report = run(command("cablegram").envs(env.variables()).args(["doctor", "--json"])).await;
     let findings = report.json();
-    findings.as_array().unwrap().iter().find(|it| it["check"] == "database").unwrap().clone()
+    findings.as_array().unwrap().iter().find(|it| it["check"] == check).cloned().unwrap_or_default()
 }
 
 /// Whether `doctor` connects with `url`. It must agree with psql.
@@ -168,4 +173,43 @@ async fn a_refused_login_is_not_hidden_by_a_server_that_is_down() {
         format!("postgres://nobody:wrong@127.0.0.1:{live},127.0.0.1:{dead}/app"),
     );
     assert!(text(&diagnosis(&env).await["detail"]).contains("nobody"));
+}
+
+#[tokio::test]
+async fn a_read_only_server_is_not_hidden_by_one_that_is_down() {
+    let mut env = Environment::new().await;
+    let alter = format!("ALTER DATABASE {} SET default_transaction_read_only = on", env.name);
+    env.sql().await.batch_execute(&alter).await.unwrap();
+    let dead = format!("@127.0.0.1:{},", free_port().unwrap());
+    env.set("DATABASE_URL", env.database_url.replacen('@', &dead, 1));
+    assert!(text(&diagnosis(&env).await["detail"]).contains("does not allow writes"));
+}
+
+#[tokio::test]
+async fn a_repeat_is_not_acknowledged_while_no_standby_has_its_event() {
+    let mut primary = Postgres::start(Options::temporary()).await.unwrap();
+    let env = Environment::on(Servers { database_url: primary.url(), ..Servers::shared() }).await;
+    let app = App::builder().set("DATABASE_TIMEOUT", "3s").dispatchers(0).start_in(env).await;
+    let (org, sql) = (app.org().await, app.env.sql().await);
+    let mut standby = primary.start_synchronous_standby(free_port().unwrap()).await.unwrap();
+    let publish = async || {
+        let event = json!({"event_type": EVENT_TYPE, "data": {}, "idempotency_key": "k"});
+        org.post("/v1/events", event).await.status
+    };
+
+    standby.stop().await;
+    assert_eq!(publish().await, 503);
+    let is_on_primary = async || !sql.query("SELECT FROM events", &[]).await.unwrap().is_empty();
+    until("the cancelled commit to show", is_on_primary).await;
+
+    assert_eq!(publish().await, 503);
+    assert_eq!(finding(&app.env, "standby").await["status"], "failed");
+
+    standby.restart().await.unwrap();
+    until("the repeat to be accepted", async || publish().await == 202).await;
+    primary.kill().await;
+    standby.promote().await.unwrap();
+    let url = format!("{}/{}", standby.url().rsplit_once('/').unwrap().0, app.env.name);
+    let query = ["-XAtw", "--command", "SELECT count(*) FROM events", &url];
+    assert_eq!(run(Command::new("psql").args(query)).await.success().stdout.trim(), "1");
 }

@@ -2,6 +2,8 @@
 
 use cablegram_dev_e2e::*;
 
+use crate::databases::finding;
+
 const NEW_KEY: &str = "a-newer-encryption-key-0123456789abcdef";
 
 #[tokio::test]
@@ -56,8 +58,10 @@ async fn a_dispatcher_with_the_wrong_key_logs_it_and_loses_nothing() {
     let event = org.publish(json!({})).await;
     app.dispatchers[0].wait_for_log("ENCRYPTION_KEY").await;
     assert_eq!(receiver.count(), 0);
+    assert_eq!(finding(&app.env, "encryption").await["status"], "failed");
 
     replace_dispatcher(&mut app, ENCRYPTION_KEY).await;
+    assert_eq!(finding(&app.env, "encryption").await, Value::Null);
     org.wait_for_status(&event, "succeeded").await;
 }
 

@@ -51,6 +51,22 @@ async fn a_database_with_the_wrong_issuer_or_name_is_refused() {
 }
 
 #[tokio::test]
+async fn a_replaced_root_certificate_is_used_without_a_restart() {
+    let servers = SecureServers::shared().await;
+    let mut env = servers.environment().await;
+    let roots = env.file("database-roots.pem", env.ca.pem());
+    let url = format!("{}?sslmode=verify-full&sslrootcert={}", env.database_url, roots.display());
+    env.set("DATABASE_URL", url);
+    let mut api = env.spawn(Program::Api);
+    api.wait_for_log("invalid peer certificate").await;
+
+    std::fs::copy(servers.roots_file(&env), roots).unwrap();
+
+    let ops = api.ops().await;
+    until("the API to be ready", async || ops.get("/readyz").await.status == 200).await;
+}
+
+#[tokio::test]
 async fn a_broker_with_the_wrong_issuer_is_refused_and_events_still_arrive() {
     let servers = SecureServers::shared().await;
     let mut app = App::builder()
