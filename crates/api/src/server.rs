@@ -25,6 +25,8 @@ const KEEP_ALIVE: Duration = Duration::from_secs(620);
 /// How long a client may take to send a request's headers.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const DRAIN_SECONDS: u64 = 20;
+/// actix-web's default.
+const MAX_CONNECTIONS_PER_WORKER: usize = 25_000;
 const BACKLOG: u32 = 4096;
 const READINESS_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -48,7 +50,10 @@ pub async fn serve(service: Service) -> Result<()> {
     })
     .workers(workers)
     // Further clients wait in the backlog, and leave files for the database, the probes and a dispatcher.
-    .max_connections((files::available_sockets(&service.settings) / workers).max(1))
+    .max_connections(
+        (files::available_sockets(&service.settings) / workers)
+            .clamp(1, MAX_CONNECTIONS_PER_WORKER),
+    )
     .keep_alive(KEEP_ALIVE)
     .client_request_timeout(HEADER_TIMEOUT)
     // Otherwise a disconnected client's long poll would go on, and lease deliveries.

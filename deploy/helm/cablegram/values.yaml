@@ -88,6 +88,7 @@ postgresql:
     storage: 10Gi
     storageClass: ""
   # The Cluster's spec. Add your backups here, or a `bootstrap` that restores one, with secret.existing.
+  # A password of your own goes into a URL, so keep it to letters and digits.
   operator:
     instances: 3
     postgresql:

@@ -43,8 +43,11 @@ impl Store {
     /// Whether commits wait for a synchronous standby, and none is connected.
     pub async fn lacks_standby(&self) -> Result<bool> {
         let statement = sql!(
+            // A role without pg_monitor sees no `sync_state`.
             "SELECT WHERE current_setting('synchronous_standby_names') <> ''
-                      AND NOT EXISTS (SELECT FROM pg_stat_replication)"
+                      AND current_setting('synchronous_commit') <> 'local'
+                      AND NOT EXISTS (SELECT FROM pg_stat_replication
+                                      WHERE sync_state IS DISTINCT FROM 'async')"
         );
         Ok(self.optional(statement).await?.is_some())
     }
