@@ -23,8 +23,7 @@ use crate::{
 /// An answer that came sooner was cached, and is not shown as a step.
 const MIN_LOOK_UP_TIME: Duration = Duration::from_micros(100);
 
-/// Has a pool of its own. So no webhook can use up another's HTTP/2 streams, and a connection made
-/// with one webhook's identity or trust never serves another.
+/// A connection that was made with one webhook's identity or trust never serves another.
 pub struct Client {
     network: Arc<Network>,
     /// Whose share of the sockets for look-ups and parallel dials it uses.
@@ -33,7 +32,7 @@ pub struct Client {
     origin: Option<Origin>,
     tls: Connector,
     header_spelling: Extensions,
-    pool: Arc<Pool>,
+    pool: Pool,
 }
 
 impl Client {
@@ -43,18 +42,26 @@ impl Client {
         url: WebhookUrl,
         tls: Option<&WebhookTls>,
     ) -> Result<Self> {
+        let origin = Origin::of(&url);
+        let shareable = origin.as_ref().filter(|_| tls.is_none());
+        let shared = shareable.map(|origin| network.shared_pools.of(origin, &network.budget));
         Ok(Self {
             network: Arc::clone(network),
             owner,
-            origin: Origin::of(&url),
+            origin,
             url,
             tls: match tls {
                 Some(tls) => network.tls.connector_for(tls.parse()?)?,
                 None => network.tls.connector.clone(),
             },
             header_spelling: Extensions::new(),
-            pool: Pool::new(Arc::clone(&network.budget)),
+            pool: Pool::new(&network.budget, shared),
         })
+    }
+
+    /// Its connections serve no other client.
+    pub(crate) fn unshared(self) -> Self {
+        Self { pool: Pool::new(&self.network.budget, None), ..self }
     }
 
     /// Over HTTP/1.1, these names go as they are spelled here, and all others in title case.
@@ -99,10 +106,10 @@ impl Client {
         let result = send(&source, request, header_spelling, deadline, diagnostics).await;
         match (result, &self.network.proxy) {
             (Ok(response), Some(proxy)) if !origin.is_https => {
-                diagnostics.note = proxy.examine_forwarded(&response, started).await?;
+                diagnostics.note = Box::pin(proxy.examine_forwarded(&response, started)).await?;
                 Ok(response)
             }
-            (Err(failure), Some(proxy)) => Err(proxy.reassign(failure, started).await),
+            (Err(failure), Some(proxy)) => Err(Box::pin(proxy.reassign(failure, started)).await),
             (result, _) => result,
         }
     }

@@ -18,7 +18,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use crate::{
     budget::Permit,
     failure::{ExchangeError, Failure},
-    message::{Deadlines, MAX_HEADER_BYTES, Response},
+    message::{Deadlines, Exchanged, MAX_HEADER_BYTES, Response},
     tls,
     transport::{TlsErrorSlot, Transport},
 };
@@ -78,7 +78,7 @@ impl Http2Connection {
         &self,
         request: Request<Bytes>,
         deadlines: Deadlines,
-    ) -> Result<Response, ExchangeError> {
+    ) -> Result<Exchanged, ExchangeError> {
         let (head, body) = request.into_parts();
         let (response, mut stream) =
             self.sender.clone().send_request(Request::from_parts(head, ()), false).map_err(
@@ -94,10 +94,12 @@ impl Http2Connection {
 
         let response = self.download(response, deadlines).await?;
         // A receiver that answers early and takes no more would keep the body in our memory.
-        if timeout_at(deadlines.upload(&response), uploaded).await.is_err() {
+        let is_uploaded = timeout_at(deadlines.upload(&response), uploaded).await.is_ok();
+        if !is_uploaded {
             stream.send_reset(Reason::CANCEL);
         }
-        Ok(response)
+        // What it left unread may still fill the connection's window.
+        Ok(Exchanged { response, is_reusable: is_uploaded })
     }
 
     async fn download(
@@ -215,7 +217,7 @@ mod tests {
 
         let response = connection.exchange(request, deadlines).await;
 
-        assert!(response.is_ok_and(|response| response.status == 413));
+        assert!(response.is_ok_and(|it| it.response.status == 413 && !it.is_reusable));
         assert!(timeout_at(deadline, freed).await.is_ok());
     }
 }

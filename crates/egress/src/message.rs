@@ -83,6 +83,12 @@ impl Response {
     }
 }
 
+pub(crate) struct Exchanged {
+    pub response: Response,
+    /// The connection can carry another request.
+    pub is_reusable: bool,
+}
+
 /// When each part of one exchange must be over.
 #[derive(Clone, Copy)]
 pub(crate) struct Deadlines {

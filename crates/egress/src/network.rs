@@ -16,7 +16,9 @@ use cablegram_platform::{
 };
 use tokio::time::{Instant, timeout_at};
 
-use crate::{budget::ConnectionBudget, connect::Proxy, failure::Failure, tls::TlsDefaults};
+use crate::{
+    budget::ConnectionBudget, connect::Proxy, failure::Failure, pool::SharedPools, tls::TlsDefaults,
+};
 
 /// Every address of a host is checked, and this many are used.
 const MAX_ADDRESSES: usize = 64;
@@ -27,6 +29,7 @@ pub struct Network {
     pub(crate) tls: TlsDefaults,
     pub(crate) proxy: Option<Proxy>,
     pub(crate) budget: Arc<ConnectionBudget>,
+    pub(crate) shared_pools: SharedPools,
 }
 
 impl Network {
@@ -39,6 +42,7 @@ impl Network {
             proxy: proxy.transpose().context("CABLEGRAM_EGRESS_PROXY")?,
             tls,
             budget: ConnectionBudget::start(FileBudget::of_process(settings)),
+            shared_pools: SharedPools::default(),
         })
     }
 
@@ -85,7 +89,7 @@ impl Network {
             Ok(Err(error)) => error,
             Err(_) => ResolveError::Timeout,
         };
-        if self.resolver.had_outage(error, started.into()).await {
+        if Box::pin(self.resolver.had_outage(error, started.into())).await {
             let message = "the sender's name servers are not working";
             return Err(Failure::local(LocalFault::Resolver, message));
         }

@@ -14,8 +14,8 @@ use tokio::time::Instant;
 
 use crate::{
     failure::{ExchangeError, Failure},
-    http1::{self, Exchanged},
-    message::{Deadlines, Request, Response},
+    http1,
+    message::{Deadlines, Exchanged, Request, Response},
     pool::{Connection, Link, Usage},
     source::{Clock, ConnectionSource},
     tls::Protocols,
@@ -128,10 +128,7 @@ async fn exchange(
         Link::Http1(link) => {
             (http1::exchange(&mut link.transport, message, deadlines).await, HttpVersion::Http11)
         }
-        Link::Http2(link) => {
-            let result = link.exchange(message, deadlines).await;
-            (result.map(|response| Exchanged { response, is_reusable: true }), HttpVersion::Http2)
-        }
+        Link::Http2(link) => (link.exchange(message, deadlines).await, HttpVersion::Http2),
     };
 
     let response = result.as_ref().ok().map(|exchanged| &exchanged.response);
@@ -149,7 +146,9 @@ async fn exchange(
     });
     // Even a timeout retires a connection, since it may be the connection that is dead.
     match &result {
-        Ok(Exchanged { is_reusable: true, .. }) => pool.check_in(connection, bytes),
+        Ok(Exchanged { is_reusable: true, response }) => {
+            pool.check_in(connection, bytes, response.status.is_success());
+        }
         _ => pool.retire(connection),
     }
     result.map(|exchanged| exchanged.response)

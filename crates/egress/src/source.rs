@@ -26,7 +26,7 @@ pub struct ConnectionSource<'a> {
     /// The host's current addresses, checked by the SSRF guard.
     pub addresses: &'a [IpAddr],
     pub tls: &'a Connector,
-    pub pool: &'a Arc<Pool>,
+    pub pool: &'a Pool,
 }
 
 /// The receiver's time to respond. It stands still while the request is queued on our side.
@@ -79,7 +79,17 @@ impl ConnectionSource<'_> {
         }
     }
 
+    /// Boxed, so that a request on a pooled connection does not carry room for a dial and a handshake.
     pub async fn open(
+        &self,
+        bytes: usize,
+        clock: &mut Clock,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Connection, ExchangeError> {
+        Box::pin(self.dial(bytes, clock, diagnostics)).await
+    }
+
+    async fn dial(
         &self,
         bytes: usize,
         clock: &mut Clock,

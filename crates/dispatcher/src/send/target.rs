@@ -81,7 +81,9 @@ impl Target {
         timeout: Duration,
     ) -> Result<Option<HeaderValue>, Failure> {
         let Some(tokens) = &self.tokens else { return Ok(None) };
-        tokens.authorization(branding.user_agent(), timeout.min(MAX_TOKEN_TIMEOUT)).await.map(Some)
+        let token = tokens.authorization(branding.user_agent(), timeout.min(MAX_TOKEN_TIMEOUT));
+        // Or every request's future would have room for a second request.
+        Box::pin(token).await.map(Some)
     }
 
     /// Signs the event. The attempt's own time is used, so that the request can be rebuilt from history.

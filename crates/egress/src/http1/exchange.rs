@@ -24,18 +24,12 @@ use tokio::time::{Instant, timeout_at};
 use super::{lenient, recording::Recording};
 use crate::{
     failure::{ExchangeError, Failure},
-    message::{Deadlines, MAX_HEADER_BYTES, Response},
+    message::{Deadlines, Exchanged, MAX_HEADER_BYTES, Response},
     tls,
     transport::Transport,
 };
 
 const MAX_HEADERS: usize = 512;
-
-pub struct Exchanged {
-    pub response: Response,
-    /// Both messages were complete, and the receiver will keep the connection open.
-    pub is_reusable: bool,
-}
 
 pub async fn exchange(
     transport: &mut Transport,

@@ -5,7 +5,4 @@ mod header_case;
 mod lenient;
 mod recording;
 
-pub use self::{
-    exchange::{Exchanged, exchange},
-    header_case::spelling_of,
-};
+pub use self::{exchange::exchange, header_case::spelling_of};

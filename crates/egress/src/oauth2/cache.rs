@@ -43,7 +43,8 @@ impl TokenCache {
             return Ok(Arc::clone(&entry.source));
         }
         let client =
-            Client::new(network, owner, WebhookUrl::parse(&oauth2.token_url)?, tls.as_ref())?;
+            Client::new(network, owner, WebhookUrl::parse(&oauth2.token_url)?, tls.as_ref())?
+                .unshared();
         let source = Arc::new(TokenSource::new(Grant::new(client, oauth2.clone())));
         self.0.insert(
             owner,

@@ -2,8 +2,6 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use tokio::time::Instant;
-
 use crate::{budget::Permit, http2::Http2Connection, transport::Transport};
 
 /// A connection as one request holds it.
@@ -64,21 +62,5 @@ pub struct Usage {
 impl Usage {
     pub fn is_reused(self) -> bool {
         self.earlier_requests > 0
-    }
-}
-
-/// A connection in a pool.
-pub(super) struct Pooled<C> {
-    pub connection: C,
-    pub route: Route,
-    pub requests: usize,
-    /// `None` while it has a request.
-    pub idle_since: Option<Instant>,
-}
-
-impl<C> Pooled<C> {
-    pub fn usage(&self, now: Instant) -> Usage {
-        let idle_for = self.idle_since.map_or(Duration::ZERO, |since| now - since);
-        Usage { earlier_requests: self.requests, idle_for }
     }
 }

@@ -49,16 +49,24 @@ impl<T: Copy + Ord> Inferred<T> {
 
 impl Hints {
     pub fn allows_http1(&self, usage: Usage, now: Instant) -> bool {
-        let timeout = self.announced_idle_timeout.unwrap_or(HTTP1_IDLE_TIMEOUT);
-        usage.idle_for < timeout.min(self.max_idle_time(now))
-            && self.request_limit.get(now).is_none_or(|limit| usage.earlier_requests < limit)
+        usage.idle_for < self.http1_idle_timeout(now)
+            && !self.is_used_up(usage.earlier_requests, now)
     }
 
     pub fn allows_http2(&self, usage: Usage, now: Instant) -> bool {
-        usage.idle_for < self.max_idle_time(now)
+        self.protocols == Protocols::Any && usage.idle_for < self.max_idle_time(now)
     }
 
-    fn max_idle_time(&self, now: Instant) -> Duration {
+    /// Whether the receiver closes an HTTP/1.1 connection after so many requests.
+    pub(super) fn is_used_up(&self, requests: usize, now: Instant) -> bool {
+        self.request_limit.get(now).is_some_and(|limit| requests >= limit)
+    }
+
+    pub(super) fn http1_idle_timeout(&self, now: Instant) -> Duration {
+        self.announced_idle_timeout.unwrap_or(HTTP1_IDLE_TIMEOUT).min(self.max_idle_time(now))
+    }
+
+    pub(super) fn max_idle_time(&self, now: Instant) -> Duration {
         self.idle_limit.get(now).unwrap_or(MAX_IDLE_TIMEOUT)
     }
 

@@ -1,42 +1,45 @@
-//! Hands out connections, and takes them back.
+//! Hands out one webhook's connections, and takes them back.
 //!
-//! No request waits for another to finish: if every connection is full, it opens one more.
+//! No request waits for another to finish: if every connection is full, it opens one more. A
+//! connection belongs to the webhook while it carries a request, so no other can use up its HTTP/2
+//! streams. In between, it may serve another webhook on the same host.
 
-use std::{collections::VecDeque, net::IpAddr, sync::Arc};
+use std::{net::IpAddr, sync::Arc};
 
 use parking_lot::Mutex;
 use tokio::time::Instant;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::{
-    connection::{Connection, Http1Connection, Link, Pooled, Route, Usage},
+    connection::{Connection, Link, Route, Usage},
     hints::Hints,
+    idle::{Idle, IdlePool},
 };
-use crate::{
-    budget::{ConnectionBudget, IdleConnections},
-    http2::Http2Connection,
-};
+use crate::{budget::ConnectionBudget, http2::Http2Connection};
 
 /// Large bodies on one HTTP/2 connection would wait for each other, on their own timeouts.
 const MAX_BYTES_PER_CONNECTION: usize = 1 << 20;
 
 pub struct Pool {
-    budget: Arc<ConnectionBudget>,
+    own: Arc<IdlePool>,
+    /// `None` if its connections serve no other client.
+    shared: Option<Arc<IdlePool>>,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    /// All idle, and the most recently used last.
-    http1: VecDeque<Pooled<Http1Connection>>,
-    http2: Vec<Pooled<Multiplexed>>,
+    /// Each has a request.
+    http2: Vec<Multiplexed>,
     dials: Vec<SharedDial>,
+    /// Never shared, or one webhook's responses could stop another from reusing connections.
     hints: Hints,
-    is_watched: bool,
 }
 
 struct Multiplexed {
     connection: Arc<Http2Connection>,
+    route: Route,
+    requests: usize,
     streams: usize,
     bytes: usize,
 }
@@ -56,103 +59,116 @@ pub enum Checkout {
 }
 
 impl Pool {
-    pub fn new(budget: Arc<ConnectionBudget>) -> Arc<Self> {
-        Arc::new(Self { budget, state: Mutex::default() })
+    pub fn new(budget: &Arc<ConnectionBudget>, shared: Option<Arc<IdlePool>>) -> Self {
+        Self { own: IdlePool::new(budget), shared, state: Mutex::default() }
     }
 
     /// Retires connections to an address that is not among `addresses` any more.
     pub fn check_out(&self, addresses: &[IpAddr], bytes: usize) -> Checkout {
         let (mut state, now) = (self.state.lock(), Instant::now());
-        state
-            .take_http1(addresses, now)
-            .or_else(|| state.take_http2(addresses, bytes, now))
-            .map_or_else(|| state.join_or_start_dial(bytes), Checkout::Ready)
+        if let Some(connection) = state.take_stream(addresses, bytes) {
+            return Checkout::Ready(connection);
+        }
+        let suits = |link: &Link, usage| match link {
+            Link::Http1(_) => state.hints.allows_http1(usage, now),
+            Link::Http2(link) => link.max_streams() > 0 && state.hints.allows_http2(usage, now),
+        };
+        let mut pools = std::iter::once(&self.own).chain(&self.shared);
+        match pools.find_map(|pool| pool.take(addresses, now, suits)) {
+            Some(connection) => Checkout::Ready(state.hold(connection, bytes)),
+            None => state.join_or_start_dial(bytes),
+        }
     }
 
     /// Adds a connection that its opener is about to use for a request of `bytes`.
-    pub fn add(self: &Arc<Self>, link: Link, route: Route, bytes: usize) -> Connection {
-        self.insert(|state| {
-            state.hints.first_address = route.address();
-            state.hints.max_streams = None;
-            if let Link::Http2(connection) = &link {
-                state.hints.max_streams = Some(connection.max_streams());
-                let connection =
-                    Multiplexed { connection: Arc::clone(connection), streams: 1, bytes };
-                let route = route.clone();
-                state.http2.push(Pooled { connection, route, requests: 1, idle_since: None });
-            }
-        });
-        Connection { link, route, usage: Usage::default() }
+    pub fn add(&self, link: Link, route: Route, bytes: usize) -> Connection {
+        let mut state = self.state.lock();
+        state.hints.first_address = route.address();
+        state.hints.max_streams = None;
+        state.hold(Connection { link, route, usage: Usage::default() }, bytes)
     }
 
     /// Takes back a connection that can carry further requests.
-    pub fn check_in(self: &Arc<Self>, Connection { link, route, usage }: Connection, bytes: usize) {
-        let idle_since = Some(Instant::now());
-        match link {
-            Link::Http1(connection) => self.insert(|state| {
-                let requests = usage.earlier_requests + 1;
-                state.http1.push_back(Pooled { connection, route, requests, idle_since });
-            }),
-            Link::Http2(connection) => {
-                let mut state = self.state.lock();
-                if let Some(pooled) = state.http2.iter_mut().find(|it| it.is(&connection)) {
-                    pooled.connection.streams -= 1;
-                    pooled.connection.bytes -= bytes;
-                    pooled.idle_since = idle_since.filter(|_| pooled.connection.streams == 0);
-                }
+    ///
+    /// A server that refused a request may have left its body unread, and would take it for the start
+    /// of the next. So only a success lets an HTTP/1.1 connection go to another webhook.
+    pub fn check_in(&self, connection: Connection, bytes: usize, has_succeeded: bool) {
+        let Connection { link, route, usage } = connection;
+        let (mut state, now) = (self.state.lock(), Instant::now());
+        let (requests, idle_timeout, may_share) = match &link {
+            Link::Http1(_) => {
+                (usage.earlier_requests + 1, state.hints.http1_idle_timeout(now), has_succeeded)
             }
+            Link::Http2(connection) => match state.end_stream(connection, bytes) {
+                Some(unused) => (unused.requests, state.hints.max_idle_time(now), true),
+                None => return,
+            },
+        };
+        if matches!(link, Link::Http1(_)) && state.hints.is_used_up(requests, now) {
+            return;
         }
+        drop(state);
+        let pool = self.shared.as_ref().filter(|_| may_share).unwrap_or(&self.own);
+        pool.put(Idle { link, route, requests, since: now, expires_at: now + idle_timeout });
     }
 
     /// Gives a connection no further requests. It closes when its last one ends.
     pub fn retire(&self, connection: Connection) {
         if let Link::Http2(connection) = &connection.link {
-            self.state.lock().http2.retain(|pooled| !pooled.is(connection));
+            self.state.lock().http2.retain(|held| !Arc::ptr_eq(&held.connection, connection));
         }
     }
 
     pub fn with_hints<T>(&self, access: impl FnOnce(&mut Hints) -> T) -> T {
         access(&mut self.state.lock().hints)
     }
-
-    fn insert(self: &Arc<Self>, insert: impl FnOnce(&mut State)) {
-        let mut state = self.state.lock();
-        insert(&mut state);
-        let was_watched = std::mem::replace(&mut state.is_watched, true);
-        // The budget locks itself and then a pool.
-        drop(state);
-        if !was_watched {
-            self.budget.watch(Arc::<Self>::downgrade(self));
-        }
-    }
 }
 
 impl State {
-    fn take_http1(&mut self, addresses: &[IpAddr], now: Instant) -> Option<Connection> {
-        let pooled = std::iter::from_fn(|| self.http1.pop_back()).find(|pooled| {
-            pooled.route.is_among(addresses) && self.hints.allows_http1(pooled.usage(now), now)
-        })?;
-        let usage = pooled.usage(now);
-        Some(Connection { link: Link::Http1(pooled.connection), route: pooled.route, usage })
+    /// Lets the webhook's other requests join this one on an HTTP/2 connection.
+    fn hold(&mut self, connection: Connection, bytes: usize) -> Connection {
+        if let Link::Http2(link) = &connection.link {
+            self.hints.max_streams = Some(link.max_streams());
+            self.http2.push(Multiplexed {
+                connection: Arc::clone(link),
+                route: connection.route.clone(),
+                requests: connection.usage.earlier_requests + 1,
+                streams: 1,
+                bytes,
+            });
+        }
+        connection
     }
 
-    fn take_http2(
+    fn take_stream(&mut self, addresses: &[IpAddr], bytes: usize) -> Option<Connection> {
+        self.http2.retain(|held| held.route.is_among(addresses));
+        let has_room = |held: &&mut Multiplexed| {
+            held.streams < held.connection.max_streams()
+                && held.bytes + bytes <= MAX_BYTES_PER_CONNECTION
+        };
+        let held = self.http2.iter_mut().find(has_room)?;
+        let usage = Usage { earlier_requests: held.requests, ..Usage::default() };
+        if !self.hints.allows_http2(usage, Instant::now()) {
+            return None;
+        }
+        held.requests += 1;
+        held.streams += 1;
+        held.bytes += bytes;
+        let link = Link::Http2(Arc::clone(&held.connection));
+        Some(Connection { link, route: held.route.clone(), usage })
+    }
+
+    /// Gives up the connection if that was its last stream, and it has not been retired.
+    fn end_stream(
         &mut self,
-        addresses: &[IpAddr],
+        connection: &Arc<Http2Connection>,
         bytes: usize,
-        now: Instant,
-    ) -> Option<Connection> {
-        self.http2.retain(|pooled| {
-            pooled.route.is_among(addresses) && self.hints.allows_http2(pooled.usage(now), now)
-        });
-        let pooled = self.http2.iter_mut().find(|pooled| pooled.connection.has_room(bytes))?;
-        let usage = pooled.usage(now);
-        pooled.requests += 1;
-        pooled.idle_since = None;
-        pooled.connection.streams += 1;
-        pooled.connection.bytes += bytes;
-        let link = Link::Http2(Arc::clone(&pooled.connection.connection));
-        Some(Connection { link, route: pooled.route.clone(), usage })
+    ) -> Option<Multiplexed> {
+        let index = self.http2.iter().position(|held| Arc::ptr_eq(&held.connection, connection))?;
+        let held = self.http2.get_mut(index)?;
+        held.streams -= 1;
+        held.bytes -= bytes;
+        (held.streams == 0).then(|| self.http2.remove(index))
     }
 
     /// Without this, every request that finds the HTTP/2 connections full would open its own.
@@ -168,38 +184,5 @@ impl State {
         let free_streams = streams.saturating_sub(1);
         self.dials.push(SharedDial { free_streams, finished: finished.clone() });
         Checkout::Dial(Some(finished.drop_guard()))
-    }
-}
-
-impl Multiplexed {
-    fn has_room(&self, bytes: usize) -> bool {
-        self.streams < self.connection.max_streams()
-            && (self.streams == 0 || self.bytes + bytes <= MAX_BYTES_PER_CONNECTION)
-    }
-}
-
-impl Pooled<Multiplexed> {
-    fn is(&self, connection: &Arc<Http2Connection>) -> bool {
-        Arc::ptr_eq(&self.connection.connection, connection)
-    }
-}
-
-impl IdleConnections for Pool {
-    fn close_oldest(&self) -> bool {
-        let mut state = self.state.lock();
-        if state.http1.pop_front().is_some() {
-            return true;
-        }
-        // Requests fill the connections from the first, so the last is the least used.
-        let idle = state.http2.iter().rposition(|pooled| pooled.idle_since.is_some());
-        idle.map(|index| state.http2.remove(index)).is_some()
-    }
-
-    fn close_expired(&self, now: Instant) -> bool {
-        let State { http1, http2, hints, is_watched, .. } = &mut *self.state.lock();
-        http1.retain(|pooled| hints.allows_http1(pooled.usage(now), now));
-        http2.retain(|pooled| hints.allows_http2(pooled.usage(now), now));
-        *is_watched = !http1.is_empty() || !http2.is_empty();
-        *is_watched
     }
 }

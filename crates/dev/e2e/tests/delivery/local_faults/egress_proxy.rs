@@ -120,12 +120,13 @@ async fn a_proxy_that_is_down_spends_no_attempt() {
 async fn a_proxy_that_answers_407_hangs_up_or_hangs_spends_no_attempt() {
     let (mut app, port) = app_behind_proxy(quick_to_blame().set("ATTEMPT_TIMEOUT", "3s")).await;
     let proxy = ForwardProxy::on(port, Behaviour::Forwards).await;
-    let (secure, plain) = (Receiver::https(&app.env.ca.issue(HOST)).await, Receiver::ok().await);
+    // One for each fault, as a tunnel that is open already would not meet it.
+    let identity = app.env.ca.issue(HOST);
     let faults = [
-        (Behaviour::Responds(407), &secure, 2),
-        (Behaviour::Responds(407), &plain, 2),
-        (Behaviour::HangsUp, &secure, 2),
-        (Behaviour::Hangs, &secure, 1),
+        (Behaviour::Responds(407), Receiver::https(&identity).await, 2),
+        (Behaviour::Responds(407), Receiver::ok().await, 2),
+        (Behaviour::HangsUp, Receiver::https(&identity).await, 2),
+        (Behaviour::Hangs, Receiver::https(&identity).await, 1),
     ];
 
     for (behaviour, receiver, count) in faults {

@@ -19,16 +19,16 @@ async fn app_with_few_files() -> App {
     app
 }
 
-async fn assert_every_webhook_is_served(
-    app: &mut App,
-    receiver: &Receiver,
-    url: &str,
-    count: usize,
-) {
+async fn assert_every_webhook_is_served(app: &mut App, receiver: &Receiver, count: usize) {
     let mut orgs = Vec::new();
-    for _ in 0..count / WEBHOOKS_PER_ORG {
+    for first in (0..count).step_by(WEBHOOKS_PER_ORG) {
         let org = app.org().await;
-        let webhooks = futures_util::stream::iter(0..WEBHOOKS_PER_ORG).map(|_| org.webhook(url));
+        // Webhooks on one host would share their idle connections.
+        let webhooks = futures_util::stream::iter(first..first + WEBHOOKS_PER_ORG).map(async |n| {
+            let host = format!("w{n}.{HOST}");
+            app.env.dns.set_addresses(&host, &["127.0.0.1"]);
+            org.webhook(&receiver.url_as(&host)).await
+        });
         webhooks.buffer_unordered(4).count().await;
         orgs.push(org);
     }
@@ -60,15 +60,15 @@ async fn idle_connections_give_way_to_other_webhooks() {
     let mut app = app_with_few_files().await;
     let receiver = Receiver::ok().await;
 
-    assert_every_webhook_is_served(&mut app, &receiver, &receiver.url(), 600).await;
+    assert_every_webhook_is_served(&mut app, &receiver, 600).await;
 }
 
 #[tokio::test]
 async fn http2_connections_and_look_ups_keep_within_the_limit_too() {
     let mut app = app_with_few_files().await;
-    let receiver = Receiver::https(&app.env.ca.issue(HOST)).await;
+    let receiver = Receiver::https(&app.env.ca.issue(&format!("*.{HOST}"))).await;
 
-    assert_every_webhook_is_served(&mut app, &receiver, &receiver.url_as(HOST), 300).await;
+    assert_every_webhook_is_served(&mut app, &receiver, 300).await;
 }
 
 #[cfg(target_os = "linux")]

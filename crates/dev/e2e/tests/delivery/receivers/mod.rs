@@ -8,4 +8,5 @@ mod history;
 mod http2;
 mod keep_alive;
 mod name_servers;
+mod shared_hosts;
 mod uploads;
