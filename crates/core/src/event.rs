@@ -54,6 +54,10 @@ impl std::fmt::Debug for Payload {
 
 /// `json` is valid. Its depth is checked here because `RawValue` accepts any.
 fn is_too_deep(json: &[u8]) -> bool {
+    // Counting is many times quicker than following strings, and settles nearly every payload.
+    if json.iter().filter(|byte| matches!(byte, b'{' | b'[')).count() <= Payload::MAX_DEPTH {
+        return false;
+    }
     let mut depth = 0_usize;
     let mut in_string = false;
     let mut bytes = json.iter();

@@ -5,16 +5,16 @@ use std::time::Duration;
 
 use cablegram_platform::broker::JobSender;
 use cablegram_platform::metrics;
-use cablegram_store::publishing::{self, CommitOptions};
+use cablegram_store::publishing::{self, CommitOptions, Skipped};
 use cablegram_store::{Result, Store, StoreError};
 
 use super::backlog::Commit;
 use super::jobs::jobs_for;
-use super::planner::Planner;
+use super::planner;
 use super::request::{PublishResult, Reply, Request};
 use crate::waiting::PullWatcher;
 
-/// A round is repeated when another replica took one of its idempotency keys or external ids.
+/// A round is repeated when one of its idempotency keys or external ids turns out to be taken.
 const MAX_ROUNDS: usize = 10;
 /// An org's large commit on another replica may hold its ordered webhooks or idempotency keys. The
 /// orgs in a shared commit wait only this long for that, and then each commits by itself.
@@ -23,7 +23,7 @@ const SHARED_LOCK_TIMEOUT: Duration = Duration::from_millis(25);
 /// What one round did with a request.
 enum Outcome {
     Respond(Reply),
-    /// Another request had a stale routing, so nothing was stored for this one's org.
+    /// Nothing was stored for its org, which had a repeat, or a stale routing in another request.
     Retry,
 }
 
@@ -72,8 +72,8 @@ impl Committer {
         mut requests: Vec<Request>,
         lock_timeout: Option<Duration>,
     ) -> Result<(), GroupFailure> {
-        for _ in 0..MAX_ROUNDS {
-            match self.commit_round(&requests, lock_timeout).await {
+        for round in 0..MAX_ROUNDS {
+            match self.commit_round(&requests, round == 0, lock_timeout).await {
                 Ok(outcomes) => requests = respond_to_finished(requests, outcomes),
                 // Another replica stored one of the keys or ids. The next round reads it.
                 Err(StoreError::Duplicate { .. }) => {}
@@ -91,14 +91,16 @@ impl Committer {
     async fn commit_round(
         &self,
         requests: &[Request],
+        is_first: bool,
         lock_timeout: Option<Duration>,
     ) -> Result<Vec<Outcome>> {
-        let mut planner = Planner::load(&self.store, requests).await?;
-        let results: Vec<_> = requests.iter().map(|request| planner.add(request)).collect();
-        let plan = planner.plan;
+        let (plan, results) = match is_first.then(|| planner::plan_as_new(requests)).flatten() {
+            Some(planned) => planned,
+            None => planner::plan(&self.store, requests).await?,
+        };
         let options = CommitOptions { lock_timeout, ..options_for(requests, &results) };
-        let stale_orgs = publishing::commit(&self.store, &plan, &options).await?;
-        let skipped_orgs = options.skipped_orgs(&stale_orgs);
+        let Skipped { stale_orgs, orgs: skipped_orgs } =
+            publishing::commit(&self.store, &plan, &options).await?;
 
         let stored = plan.events.iter().filter(|event| !skipped_orgs.contains(&event.org_id));
         metrics::events_accepted(stored.count() as u64);

@@ -11,14 +11,34 @@ use cablegram_store::{Result, Store, publishing};
 use super::request::{OrgEvent, PublishError, PublishResult, Published, Refusal, Request};
 use crate::error::{AppError, ErrorCode};
 
-pub struct Planner<'a> {
-    pub plan: Plan<'a>,
+/// A plan, and the result that it gives each request.
+pub type Planned<'a> = (Plan<'a>, Vec<PublishResult>);
+
+#[derive(Default)]
+struct Planner<'a> {
+    plan: Plan<'a>,
     /// Those of the requests' external ids that are stored, or planned.
     external_ids: HashSet<(OrgId, String)>,
 }
 
+/// Takes every idempotency key to be new, which saves a round trip; the commit skips the orgs for
+/// which that was wrong. `None` if a result could depend on what is stored.
+pub fn plan_as_new(requests: &[Request]) -> Option<Planned<'_>> {
+    let mut events = requests.iter().flat_map(|request| request.admitted.events.iter());
+    if events.any(|event| event.external_id().is_some()) {
+        return None;
+    }
+    let (plan, results) = Planner::default().add_all(requests);
+    results.iter().all(Result::is_ok).then_some((plan, results))
+}
+
+/// Looks up the requests' idempotency keys and external ids first.
+pub async fn plan<'a>(store: &Store, requests: &'a [Request]) -> Result<Planned<'a>> {
+    Ok(Planner::load(store, requests).await?.add_all(requests))
+}
+
 impl<'a> Planner<'a> {
-    pub async fn load(store: &Store, requests: &[Request]) -> Result<Self> {
+    async fn load(store: &Store, requests: &[Request]) -> Result<Self> {
         let events = || requests.iter().flat_map(|request| request.admitted.events.iter());
         let ids = Vec::from_iter(events().filter_map(|it| Some((it.org, it.external_id()?))));
         let keys = events().filter_map(|it| Some((it.org, it.event.idempotency_key.as_deref()?)));
@@ -28,7 +48,12 @@ impl<'a> Planner<'a> {
         Ok(Self { plan: Plan::new(publishing::known_keys(store, &keys).await?), external_ids })
     }
 
-    pub fn add(&mut self, request: &'a Request) -> PublishResult {
+    fn add_all(mut self, requests: &'a [Request]) -> Planned<'a> {
+        let results = requests.iter().map(|request| self.add(request)).collect();
+        (self.plan, results)
+    }
+
+    fn add(&mut self, request: &'a Request) -> PublishResult {
         let events_before = self.plan.events.len();
         let result = self.add_events(request);
         if result.is_err() {

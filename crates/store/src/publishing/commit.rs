@@ -24,29 +24,29 @@ pub struct CommitOptions {
     pub lock_timeout: Option<Duration>,
 }
 
-impl CommitOptions {
-    /// The orgs for which a commit stored nothing, given those that it returned.
-    pub fn skipped_orgs(&self, stale_orgs: &[OrgId]) -> HashSet<OrgId> {
-        let breaks_link = stale_orgs.iter().any(|org| self.linked_orgs.contains(org));
-        stale_orgs.iter().chain(self.linked_orgs.iter().filter(|_| breaks_link)).copied().collect()
-    }
+/// The orgs for which a commit stored nothing.
+#[derive(Default)]
+pub struct Skipped {
+    /// Those whose routing version has changed.
+    pub stale_orgs: Vec<OrgId>,
+    /// Also those with an idempotency key that is stored already, and the orgs linked to any of these.
+    pub orgs: HashSet<OrgId>,
 }
 
-/// Stores a plan. Returns the orgs whose routing version has changed: nothing is stored for those,
-/// or for orgs that are linked to them.
+/// Stores a plan.
 ///
-/// Fails with `Duplicate` if one of the plan's idempotency keys or external ids is already stored,
-/// and with `LockTimeout` if it waits longer than `lock_timeout` for a lock.
-pub async fn commit(db: &impl Db, plan: &Plan<'_>, options: &CommitOptions) -> Result<Vec<OrgId>> {
+/// Fails with `Duplicate` if one of the plan's external ids is stored already, or one of its keys is
+/// stored meanwhile. Fails with `LockTimeout` if it waits longer than `lock_timeout` for a lock.
+pub async fn commit(db: &impl Db, plan: &Plan<'_>, options: &CommitOptions) -> Result<Skipped> {
     let CommitOptions { versions, linked_orgs, key_lifetimes, lock_timeout } = options;
     let Plan { events, deliveries, .. } = plan;
     if events.is_empty() {
-        return Ok(Vec::new());
+        return Ok(Skipped::default());
     }
     let keyed: Vec<_> = events.iter().filter(|event| event.new.idempotency_key.is_some()).collect();
 
     let statement = call!(
-        "SELECT publish_events(...) AS stale_org_ids",
+        "SELECT * FROM publish_events(...)",
         lock_timeout_ms = lock_timeout.map(|timeout| timeout.as_millis() as i32),
         routing_org_ids = column(versions, |(org, _)| *org),
         routing_versions = column(versions, |(_, version)| *version),
@@ -89,7 +89,9 @@ pub async fn commit(db: &impl Db, plan: &Plan<'_>, options: &CommitOptions) -> R
         key_lifetimes_seconds =
             sparse_column(&keyed, |event| Some(key_lifetimes.get(&event.id)?.as_secs() as i32)),
     );
-    Ok(db.one(statement).await?.try_get("stale_org_ids")?)
+    let row = db.one(statement).await?;
+    let orgs = HashSet::from_iter(row.try_get::<_, Vec<OrgId>>("skipped_org_ids")?);
+    Ok(Skipped { stale_orgs: row.try_get("stale_org_ids")?, orgs })
 }
 
 /// Sorted, so that every publish locks them in the same order.

@@ -1,7 +1,8 @@
 -- Stores events with their deliveries and idempotency keys, and queues the deliveries.
 --
 -- The caller worked out the fan-out from a cached copy of each org's webhooks. If an org's routing
--- version has changed since, nothing is stored for that org, and its id is returned.
+-- version has changed since, nothing is stored for that org. Nor if one of its idempotency keys is
+-- stored already, so the caller need not look them up first.
 --
 -- Locks, in order: the new idempotency keys, by org and key; the new external ids likewise; then rows
 -- of `webhook_positions`, by webhook id.
@@ -11,7 +12,7 @@ CREATE FUNCTION publish_events(
     -- One element for each org whose routing version must be checked.
     routing_org_ids          uuid[],
     routing_versions         bigint[],
-    -- If one of these has changed, nothing is stored for any: a batch across orgs is atomic.
+    -- If one of these is skipped, nothing is stored for any: a batch across orgs is atomic.
     linked_org_ids           uuid[],
     -- The ordered webhooks that get a delivery, sorted.
     ordered_webhook_ids      uuid[],
@@ -47,15 +48,16 @@ CREATE FUNCTION publish_events(
     key_occurred_ats         timestamptz[],
     key_delivery_counts      integer[],
     -- Null for 24 hours. Nulls at the end may be left out.
-    key_lifetimes_seconds    integer[]
-) RETURNS uuid[] LANGUAGE plpgsql
+    key_lifetimes_seconds    integer[],
+    -- The orgs whose routing has changed, and all for which nothing was stored.
+    OUT stale_org_ids        uuid[],
+    OUT skipped_org_ids      uuid[]
+) LANGUAGE plpgsql
 -- Pins the plans to index look-ups: see sql/functions.rs.
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off
 SET enable_mergejoin = off SET plan_cache_mode = force_generic_plan SET jit = off
 AS $$
 DECLARE
-    stale_org_ids uuid[];
-    skipped_org_ids uuid[];
     ordered_webhook_id uuid;
 BEGIN
     -- An accepted event must be on disk, whatever the server's default.
@@ -73,8 +75,17 @@ BEGIN
           AS cached(org_id,          version)
         WHERE cached.version
               IS DISTINCT FROM (SELECT routing_version FROM orgs WHERE id = cached.org_id));
-    skipped_org_ids := stale_org_ids
-        || CASE WHEN stale_org_ids && linked_org_ids THEN linked_org_ids END;
+    skipped_org_ids := stale_org_ids;
+    IF cardinality(key_texts) > 0 THEN
+        skipped_org_ids := skipped_org_ids || ARRAY(
+            SELECT DISTINCT given.org_id
+            FROM unnest(key_org_ids, key_texts)
+               AS given(org_id,      key)
+            WHERE (SELECT true FROM idempotency_keys WHERE org_id = given.org_id AND key = given.key));
+    END IF;
+    IF skipped_org_ids && linked_org_ids THEN
+        skipped_org_ids := skipped_org_ids || linked_org_ids;
+    END IF;
 
     -- A key that another replica has just stored fails the whole call, and the caller tries again.
     IF cardinality(key_texts) > 0 THEN
@@ -154,6 +165,4 @@ BEGIN
        AS given(org_id,           delivery_id,  webhook_id,           event_id,
                 epoch,           size,           deliver_at,           is_test)
     WHERE org_id <> ALL (skipped_org_ids);
-
-    RETURN stale_org_ids;
 END $$;

@@ -4,7 +4,7 @@ use cablegram_core::event::NewEvent;
 use cablegram_core::id::OrgId;
 use cablegram_core::plan::Plan;
 use cablegram_store::webhooks::Config;
-use cablegram_store::{StoreError, publishing, routing};
+use cablegram_store::{publishing, routing};
 use serde_json::json;
 
 use crate::fixtures::*;
@@ -96,22 +96,20 @@ async fn nothing_is_stored_for_stale_routing_or_a_key_that_is_taken() {
     let commit = async |version| {
         let mut plan = Plan::default();
         plan.add(f.org, routing, &events).unwrap();
-        publishing::commit(
-            &f.store,
-            &plan,
-            &publishing::CommitOptions { versions: vec![(f.org, version)], ..Default::default() },
-        )
-        .await
+        let options =
+            publishing::CommitOptions { versions: vec![(f.org, version)], ..Default::default() };
+        let skipped = publishing::commit(&f.store, &plan, &options).await.unwrap();
+        (skipped.stale_orgs, Vec::from_iter(skipped.orgs))
     };
 
-    assert_eq!(commit(routing.version - 1).await.unwrap(), [f.org]);
-    assert_eq!(commit(routing.version).await.unwrap(), []);
-    assert!(matches!(commit(routing.version).await, Err(StoreError::Duplicate { .. })));
+    assert_eq!(commit(routing.version - 1).await, (vec![f.org], vec![f.org]));
+    assert_eq!(commit(routing.version).await, (vec![], vec![]));
+    assert_eq!(commit(routing.version).await, (vec![], vec![f.org]));
     for table in ["events", "deliveries", "queue", "idempotency_keys"] {
         assert_eq!(f.db.count(table).await, 1, "{table}");
     }
 
     f.db.execute("UPDATE idempotency_keys SET expires_at = now()").await;
     assert!(publishing::known_keys(&f.store, &[(f.org, "the key")]).await.unwrap().is_empty());
-    assert_eq!(commit(routing.version).await.unwrap(), []);
+    assert_eq!(commit(routing.version).await, (vec![], vec![]));
 }
