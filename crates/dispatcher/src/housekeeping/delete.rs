@@ -43,7 +43,8 @@ async fn search_orgs<Search: Future<Output = Result<Option<OrgId>>>>(
     turn.end(result).await
 }
 
-/// Deletes a batch for each of the next orgs that wait for this reason.
+/// Deletes a batch for each of the next orgs that wait for this reason, and goes round again if there
+/// is time.
 pub async fn serve_orgs(
     context: &Context,
     schedule: &Schedule<'_>,
@@ -56,13 +57,22 @@ pub async fn serve_orgs(
     let Some(turn) = Turn::<()>::take(&context.store, schedule).await? else {
         return Ok(Next::Idle);
     };
-    turn.end(delete_batches(context, reason).await).await
+    turn.end(delete_in_rounds(context, reason).await).await
 }
 
-async fn delete_batches(context: &Context, reason: Reason) -> Result<Next> {
-    let (store, started) = (&context.store, Instant::now());
+async fn delete_in_rounds(context: &Context, reason: Reason) -> Result<Next> {
+    let (deadline, mut next) = (Instant::now() + TIME_PER_STEP, Next::Blocked);
+    while delete_batches(context, reason, deadline).await? {
+        next = Next::MoreWork;
+    }
+    Ok(next)
+}
+
+/// Serves each org once, until `deadline`. True if that deleted anything.
+async fn delete_batches(context: &Context, reason: Reason, deadline: Instant) -> Result<bool> {
+    let store = &context.store;
     let (mut served, mut deleted_any) = (Vec::new(), false);
-    while started.elapsed() < TIME_PER_STEP
+    while Instant::now() < deadline
         && let Some(turn) = retention::next_turn(store, reason, &served).await?
     {
         served.push(turn.org);
@@ -80,7 +90,7 @@ async fn delete_batches(context: &Context, reason: Reason) -> Result<Next> {
         };
         tx.commit().await?;
     }
-    Ok(if deleted_any { Next::MoreWork } else { Next::Blocked })
+    Ok(deleted_any)
 }
 
 /// Deletes what has an expiry of its own, such as idempotency keys and portal links.
