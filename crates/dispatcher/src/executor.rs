@@ -39,12 +39,12 @@ impl Executor {
             Action::Claim(batch) => self.claim(batch),
             Action::LoadTargets(webhooks) => self.load_targets(webhooks),
             Action::Send(request) => self.send(request, now),
-            Action::Record { report, unblocks_lane } => {
-                self.recorder.record(Entry { report, unblocks_lane });
+            Action::Record { report, unblocks_lane, successor } => {
+                self.recorder.record(Entry { report, unblocks_lane, successor });
             }
             Action::Cancel(claim) => {
                 let report = Attempt::skipped(claim).into();
-                self.recorder.record(Entry { report, unblocks_lane: false });
+                self.recorder.record(Entry { report, unblocks_lane: false, successor: None });
             }
             Action::Release(claims) => self.release(claims),
             Action::ReportLanes(reports) => self.report_lanes(reports),

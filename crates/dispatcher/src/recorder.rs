@@ -1,8 +1,8 @@
 //! Writes attempts to PostgreSQL in batches, and keeps them in memory during an outage.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
-use cablegram_core::diagnostics::AttemptReport;
+use cablegram_core::{diagnostics::AttemptReport, id::DeliveryId};
 use cablegram_platform::{chore::Chore, metrics};
 use cablegram_store::{StoreError, results};
 use tokio::{
@@ -27,6 +27,8 @@ pub struct Entry {
     pub report: AttemptReport,
     /// Another delivery waits for this result, so it is written at once.
     pub unblocks_lane: bool,
+    /// That delivery, if it is claimed already.
+    pub successor: Option<DeliveryId>,
 }
 
 pub struct Recorder {
@@ -81,34 +83,38 @@ async fn record_in_batches(
         }
         let rest = std::iter::from_fn(|| queue.try_recv().ok());
         let mut attempts = Vec::new();
-        let mut unblocked = Vec::new();
+        let (mut unblocked, mut successors) = (Vec::new(), HashMap::new());
         for entry in std::iter::once(first).chain(rest).take(MAX_BATCH) {
-            if entry.unblocks_lane {
-                unblocked.push(entry.report.attempt.claim.webhook_id);
-            }
+            let claim = entry.report.attempt.claim;
+            unblocked.extend(entry.unblocks_lane.then_some(claim));
+            successors.extend(entry.successor.map(|successor| (claim.delivery_id, successor)));
             attempts.push(entry.report);
         }
 
-        record_with_retries(&context, &attempts, &events, &mut chore).await;
-        events.send(Event::Recorded { count: attempts.len(), unblocked });
+        let is_complete =
+            record_with_retries(&context, &attempts, &successors, &events, &mut chore).await;
+        events.send(Event::Recorded { count: attempts.len(), unblocked, is_complete });
     }
 }
 
 /// Waits out an outage. If the database refuses the batch, it is bisected, so that one bad result
-/// does not take the others with it.
+/// does not take the others with it. Returns whether all is known to be stored.
 async fn record_with_retries(
     context: &Context,
     attempts: &[AttemptReport],
+    successors: &HashMap<DeliveryId, DeliveryId>,
     events: &EventSender,
     chore: &mut Chore,
-) {
+) -> bool {
     let mut parts = vec![attempts];
-    let mut is_stalled = false;
+    let (mut is_stalled, mut is_complete) = (false, true);
+    let Context { store, settings, .. } = context;
     while let Some(part) = parts.pop() {
         let recorded =
-            results::record(&context.store, part, &context.settings.retry_schedule).await;
+            results::record_runs(store, part, successors, &settings.retry_schedule).await;
+        is_complete &= recorded.as_ref().is_ok_and(|recorded| recorded.is_complete);
         chore.report(&recorded, StoreError::is_outage);
-        match recorded {
+        match recorded.map(|recorded| recorded.dropped) {
             Ok(0) => {}
             // A lost lease: ours expired, and another dispatcher has claimed the delivery since.
             // Its result counts and ours is dropped, so the receiver may have had a duplicate.
@@ -137,4 +143,5 @@ async fn record_with_retries(
             },
         }
     }
+    is_complete
 }

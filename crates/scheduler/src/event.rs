@@ -31,9 +31,9 @@ pub enum Event<T, P> {
     /// Answers [`Action::Send`](crate::Action::Send) if a fault on our side prevented the attempt.
     /// The delivery is released, and its lane tries again after a pause.
     Deferred { permit: Permit, claim: Claim },
-    /// Answers `count` actions to record or cancel. `unblocked` holds the webhooks of those that
-    /// had `unblocks_lane` set.
-    Recorded { count: usize, unblocked: Vec<WebhookId> },
+    /// Answers `count` actions to record or cancel. `unblocked` holds those that had `unblocks_lane`
+    /// set. Without `is_complete`, a result may not be stored, or a successor not the head.
+    Recorded { count: usize, unblocked: Vec<Claim>, is_complete: bool },
     /// The database is unavailable, and the driver keeps trying to record.
     RecordingStalled,
 

@@ -19,6 +19,9 @@
 //!   (a bulkhead), so hanging receivers cannot use up what healthy ones need.
 //! - Within a tier, **orgs** take turns to claim and share the budget, however many lanes each has.
 //!
+//! An ordered webhook claims a **run** of deliveries, and sends each once the last one's result is
+//! stored.
+//!
 //! Retries are not scheduled here. A failed attempt is recorded with its next due time, and the
 //! sweep reports the webhook once that time has come.
 //!

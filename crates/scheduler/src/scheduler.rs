@@ -68,10 +68,10 @@ impl<T: Target, P> Scheduler<T, P> {
             Event::TargetsLoaded(targets) => self.set_targets(targets, now),
             Event::Sent(result) => self.on_sent(result, now),
             Event::Deferred { permit, claim } => self.on_deferred(permit, claim, now),
-            Event::Recorded { count, unblocked } => {
+            Event::Recorded { count, unblocked, is_complete } => {
                 self.backpressure.on_recorded(count);
-                for webhook in unblocked {
-                    self.on_queued(webhook, BEGINNING, now);
+                for claim in unblocked {
+                    self.on_unblocked(&claim, is_complete, now);
                 }
             }
             Event::RecordingStalled => self.backpressure.on_outage(),
@@ -200,8 +200,12 @@ impl<T: Target, P> Scheduler<T, P> {
     ) {
         // If the webhook's secrets could not be decrypted, its target is missing or outdated.
         // Its deliveries cannot be signed, so their leases are left to expire.
-        let revision = self.lanes.get(&request.webhook_id).and_then(Lane::revision);
+        let lane = self.lanes.get(&request.webhook_id);
+        let revision = lane.and_then(Lane::revision);
         deliveries.retain(|it| it.is_cancelled || revision >= Some(it.revision));
+        if lane.is_some_and(Lane::is_ordered) {
+            self.arrange_run(&mut deliveries);
+        }
 
         let scheduled = deliveries.iter().filter(|delivery| !delivery.claim.urgent);
         let counts = ClaimCounts {
@@ -226,22 +230,69 @@ impl<T: Target, P> Scheduler<T, P> {
         });
     }
 
+    /// Puts an ordered webhook's deliveries in their order. Nothing may follow a head that is not sent.
+    fn arrange_run(&mut self, deliveries: &mut Vec<ClaimedDelivery<P>>) {
+        deliveries.sort_by_key(|it| (it.due_at, it.claim.delivery_id));
+        if deliveries.iter().find(|it| !it.claim.urgent).is_some_and(|head| head.is_cancelled) {
+            let followers = deliveries.extract_if(.., |it| !it.claim.urgent && !it.is_cancelled);
+            self.release(followers.map(|it| it.claim).collect());
+        }
+    }
+
     fn on_sent(&mut self, result: SendResult, now: Instant) {
-        let share = result.permit.share;
-        self.budgets[share.tier].release(&result.report.attempt.claim, share.bytes);
-        let webhook = result.report.attempt.claim.webhook_id;
-        self.update_lane(webhook, now, |lane| lane.finish_send(&result, now));
+        let (share, attempt) = (result.permit.share, &result.report.attempt);
+        self.budgets[share.tier].release(&attempt.claim, share.bytes);
+        if !attempt.outcome.succeeded() {
+            self.release_followers(&attempt.claim);
+        }
+        let mut successor = None;
+        self.update_lane(attempt.claim.webhook_id, now, |lane| {
+            lane.finish_send(&result, now);
+            successor = lane.is_head(&attempt.claim).then(|| lane.next_in_run()).flatten();
+        });
         self.backpressure.on_result();
         self.actions.push_back(Action::Record {
             report: result.report,
             unblocks_lane: result.permit.is_ordered,
+            successor,
+        });
+    }
+
+    fn on_unblocked(&mut self, claim: &Claim, is_stored: bool, now: Instant) {
+        if !is_stored {
+            self.release_followers(claim);
+        }
+        self.update_lane(claim.webhook_id, now, |lane| {
+            lane.end_head(claim);
+            lane.on_due(DueWork::Scheduled { from: BEGINNING }, now);
         });
     }
 
     fn on_deferred(&mut self, permit: Permit, claim: Claim, now: Instant) {
         self.budgets[permit.share.tier].release(&claim, permit.share.bytes);
-        self.update_lane(claim.webhook_id, now, |lane| lane.defer_send(&permit, &claim, now));
+        self.release_followers(&claim);
+        self.update_lane(claim.webhook_id, now, |lane| {
+            lane.end_head(&claim);
+            lane.defer_send(&permit, &claim, now);
+        });
         self.deferred.push(claim);
+    }
+
+    /// If `claim` heads a run, gives up the rest of it.
+    fn release_followers(&mut self, claim: &Claim) {
+        let lane = self.lanes.get_mut(&claim.webhook_id).filter(|lane| lane.is_head(claim));
+        let Some(lane) = lane else { return };
+        let followers = lane.remove_ready(|it| !it.claim.urgent);
+        for ReadyDelivery { claim, share, .. } in &followers {
+            self.budgets[share.tier].release(claim, share.bytes);
+        }
+        self.release(followers.into_iter().map(|it| it.claim).collect());
+    }
+
+    fn release(&mut self, claims: Vec<Claim>) {
+        if !claims.is_empty() {
+            self.actions.push_back(Action::Release(claims));
+        }
     }
 
     /// Does what depends on time alone: releases claims that have waited too long, queues lanes
@@ -266,9 +317,7 @@ impl<T: Target, P> Scheduler<T, P> {
             !lane.is_idle(now)
         });
 
-        if !released.is_empty() {
-            self.actions.push_back(Action::Release(released));
-        }
+        self.release(released);
         if !reports.is_empty() {
             self.actions.push_back(Action::ReportLanes(reports));
         }

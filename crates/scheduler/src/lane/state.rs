@@ -9,7 +9,7 @@ use std::{
 use cablegram_core::{
     attempt::Claim,
     diagnostics::{AttemptReport, Blame},
-    id::WebhookId,
+    id::{DeliveryId, WebhookId},
 };
 use chrono::{DateTime, Utc};
 
@@ -57,6 +57,9 @@ pub struct Lane<T, P> {
     ready: VecDeque<ReadyDelivery<P>>,
     in_flight: usize,
     urgent_in_flight: usize,
+    /// An ordered webhook's delivery and its lease, from when it is sent until its result is stored. If the next
+    /// went sooner, a crash could send this one again after it.
+    unrecorded_head: Option<(DeliveryId, i64)>,
     /// Ready and in flight together.
     load: Load,
     /// The estimate for the size of the next payloads.
@@ -91,6 +94,7 @@ impl<T: Target, P> Lane<T, P> {
             ready: VecDeque::new(),
             in_flight: 0,
             urgent_in_flight: 0,
+            unrecorded_head: None,
             load: Load::default(),
             last_payload_bytes: 1,
             last_activity: now,
@@ -189,6 +193,14 @@ impl<T: Target, P> Lane<T, P> {
     fn room_in_window(&self, now: Instant) -> usize {
         let window = self.max_in_flight(now);
         let held = self.in_flight + self.ready.len();
+        if self.is_ordered() {
+            let has_run = self.unrecorded_head.is_some() || self.next_in_run().is_some();
+            return match self.tier(now) {
+                _ if has_run || held >= window => 0,
+                HealthTier::Healthy if !self.local_faults.has_failed() => self.window.run_length(),
+                _ => 1,
+            };
+        }
         let limit = match self.tier(now) {
             _ if self.local_faults.has_failed() => window,
             // No prefetch: a delivery that waited for the window would miss its slot.
@@ -208,6 +220,26 @@ impl<T: Target, P> Lane<T, P> {
         let Load { deliveries, bytes } = room.per_lane - self.load;
         let share = deliveries.min(bytes / self.last_payload_bytes);
         if self.in_flight == 0 && self.ready.is_empty() { share.max(1) } else { share }
+    }
+
+    pub fn is_ordered(&self) -> bool {
+        self.target.as_ref().is_some_and(|target| target.is_ordered())
+    }
+
+    /// The first ready delivery that is no test or manual retry.
+    pub fn next_in_run(&self) -> Option<DeliveryId> {
+        self.ready.iter().find(|it| !it.claim.urgent).map(|it| it.claim.delivery_id)
+    }
+
+    pub fn is_head(&self, claim: &Claim) -> bool {
+        self.unrecorded_head == Some((claim.delivery_id, claim.lease))
+    }
+
+    /// The result for `claim` is stored, or it will have none.
+    pub fn end_head(&mut self, claim: &Claim) {
+        if self.is_head(claim) {
+            self.unrecorded_head = None;
+        }
     }
 
     fn is_rate_limited(&self) -> bool {
@@ -252,7 +284,7 @@ impl<T: Target, P> Lane<T, P> {
     /// [`Lane::defer_send`] must follow.
     pub fn start_send(&mut self, now: Instant) -> Option<SendRequest<T, P>> {
         let target = self.target.as_ref()?;
-        let has_room = self.in_flight < self.max_in_flight(now);
+        let has_room = self.in_flight < self.max_in_flight(now) && self.unrecorded_head.is_none();
         let delivery = self.ready.pop_front_if(|delivery| {
             now < delivery.deadlines.start_by && (has_room || delivery.claim.urgent)
         })?;
@@ -262,6 +294,8 @@ impl<T: Target, P> Lane<T, P> {
         self.in_flight += 1;
         if delivery.claim.urgent {
             self.urgent_in_flight += 1;
+        } else if target.is_ordered() {
+            self.unrecorded_head = Some((delivery.claim.delivery_id, delivery.claim.lease));
         }
         Some(delivery.into_request(Arc::clone(target)))
     }
@@ -332,6 +366,7 @@ impl<T: Target, P> Lane<T, P> {
 
     pub fn is_idle(&self, now: Instant) -> bool {
         self.load.deliveries == 0
+            && self.unrecorded_head.is_none()
             && !self.is_claiming
             && !self.wants_to_claim()
             && now - self.last_activity > IDLE_TIMEOUT

@@ -25,6 +25,8 @@ const THREAD_WAITS_PER_REQUEST: u32 = 4;
 /// A lane may claim this much sending time beyond its window, so that claims come in batches.
 const PREFETCH_TIME: Duration = Duration::from_millis(50);
 const MAX_PREFETCH: f64 = 384.0;
+/// Each delivery of a run also waits for a commit, and all must begin before they are released.
+const MAX_RUN: f64 = 32.0;
 
 pub struct Window {
     size: f64,
@@ -65,6 +67,12 @@ impl Window {
     pub fn prefetch(&self) -> usize {
         let Some(latency) = self.latency else { return 0 };
         (self.size * PREFETCH_TIME.div_duration_f64(latency)).min(MAX_PREFETCH) as usize
+    }
+
+    /// How many of an ordered webhook's deliveries may be claimed together.
+    pub fn run_length(&self) -> usize {
+        let fitting = self.latency.map_or(1.0, |latency| PREFETCH_TIME.div_duration_f64(latency));
+        fitting.clamp(1.0, MAX_RUN) as usize
     }
 
     /// The receiver's latency, if it has responded and is not overloaded.

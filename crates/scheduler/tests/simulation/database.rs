@@ -129,7 +129,8 @@ impl<'a> Database<'a> {
             let max_urgent = config.rate_limit.map_or(request.max_urgent, |_| request.count());
             let urgent = self.queues[webhook].urgent.iter().copied();
             let urgent = urgent.filter(|it| self.is_claimable(*it, now)).take(max_urgent);
-            let wanted: Vec<_> = urgent.chain(self.pick_scheduled(request, now)).collect();
+            let scheduled = self.pick_scheduled(request, batch.max_payload_bytes.is_none(), now);
+            let wanted: Vec<_> = urgent.chain(scheduled).collect();
             for delivery in wanted.into_iter().take(request.count()) {
                 let Some(delay) = self.take_slot(webhook, now) else { break };
                 let fits = batch.max_payload_bytes.is_none_or(|max| config.payload_bytes <= max);
@@ -146,13 +147,19 @@ impl<'a> Database<'a> {
         self.rows[delivery].as_ref().is_some_and(|row| row.due_at <= now && row.lease_until <= now)
     }
 
-    fn pick_scheduled(&self, request: &ClaimRequest, now: Time) -> Vec<usize> {
+    fn pick_scheduled(&self, request: &ClaimRequest, allows_run: bool, now: Time) -> Vec<usize> {
         let webhook = &self.scenario.webhooks[index(request.webhook_id)];
         let queue = &self.queues[index(request.webhook_id)];
         let from = (request.scheduled.from() - timestamp(Time::ZERO)).to_std().unwrap();
         let due = queue.by_due_time.range((from, 0)..=(now, usize::MAX)).map(|(_, it)| *it);
         let candidates: Box<dyn Iterator<Item = usize>> = match &request.scheduled {
-            _ if webhook.ordered => Box::new(queue.by_age.first().copied().into_iter()),
+            _ if webhook.ordered => {
+                let allows_run = webhook.rate_limit.is_none() && allows_run;
+                let run = queue.by_age.iter().copied().take_while(|it| self.is_claimable(*it, now));
+                let is_retry = |it: &usize| self.rows[*it].as_ref().unwrap().attempts > 0;
+                let is_alone = !allows_run || queue.by_age.first().is_some_and(is_retry);
+                Box::new(run.take(if is_alone { 1 } else { usize::MAX }))
+            }
             Selection::ById { ids, .. } if webhook.rate_limit.is_none() => {
                 Box::new(ids.iter().copied().map(index))
             }
@@ -218,13 +225,13 @@ impl<'a> Database<'a> {
         }
     }
 
-    /// Ignores a result whose delivery someone else has claimed since.
-    pub fn record(&mut self, Attempt { claim, verdict, .. }: &Attempt, now: Time) {
+    /// Ignores a result whose delivery someone else has claimed since, and then returns `false`.
+    pub fn record(&mut self, Attempt { claim, verdict, .. }: &Attempt, now: Time) -> bool {
         let delivery = index(claim.delivery_id);
         let is_current = |row: &&mut Row| {
             row.attempts + 1 == claim.number && row.lease.is_none_or(|lease| lease == claim.lease)
         };
-        let Some(row) = self.rows[delivery].as_mut().filter(is_current) else { return };
+        let Some(row) = self.rows[delivery].as_mut().filter(is_current) else { return false };
         let queue = &mut self.queues[row.webhook];
         queue.by_due_time.remove(&(row.due_at, delivery));
         if let Verdict::RetryIn(wait) = verdict {
@@ -239,5 +246,6 @@ impl<'a> Database<'a> {
             self.rows[delivery] = None;
             self.open_deliveries -= 1;
         }
+        true
     }
 }

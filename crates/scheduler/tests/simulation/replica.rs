@@ -1,6 +1,9 @@
 //! One simulated dispatcher: the real scheduler, and what its driver keeps in memory.
 
-use cablegram_core::{attempt::Attempt, id::WebhookId};
+use cablegram_core::{
+    attempt::{Attempt, Claim},
+    id::WebhookId,
+};
 use cablegram_scheduler::{Config, Scheduler};
 
 use crate::{
@@ -17,7 +20,7 @@ pub struct Replica {
     pub invariants: Invariants,
     /// Results that wait to be recorded.
     pub unrecorded: Vec<Attempt>,
-    pub unblocked: Vec<WebhookId>,
+    pub unblocked: Vec<Claim>,
 }
 
 impl Replica {

@@ -37,11 +37,15 @@ SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off
 SET enable_mergejoin = off SET plan_cache_mode = force_generic_plan SET jit = off
 AS $$
 #variable_conflict use_column
+DECLARE
+    locked_ids uuid[];
+    delays interval[];
+    epochs integer[];
+    revisions bigint[];
 BEGIN
     -- A lease lost in a crash costs at most a duplicate of a request that was in flight.
     PERFORM set_config('synchronous_commit', 'off', true);
 
-    RETURN QUERY
     WITH locked AS (
         SELECT candidate.delivery_id, candidate.delay, webhook.epoch, webhook.revision,
                sum(candidate.size) OVER (ROWS UNBOUNDED PRECEDING) - candidate.size AS bytes_before
@@ -92,15 +96,26 @@ BEGIN
                 max_urgent => request.urgent_limit,
                 max_scheduled => request.due_limit + request.last_index - request.first_index + 1,
                 due_from => request.due_from,
-                is_probe => request.is_probe)
+                is_probe => request.is_probe,
+                -- Passing over a large event would leave a gap in a run.
+                allows_run => NOT for_pull_webhooks AND max_payload_bytes IS NULL)
             WHERE webhook.is_limited
         ) candidate
         WHERE (candidate.size > max_payload_bytes) IS NOT TRUE
-    ), leased AS (
+    )
+    SELECT array_agg(delivery_id), array_agg(delay), array_agg(epoch), array_agg(revision)
+    INTO locked_ids, delays, epochs, revisions
+    FROM locked WHERE bytes_before < max_bytes;
+
+    -- A statement of its own. The functions above see later commits than their caller does, and to
+    -- miss one of their rows could leave a run without its head.
+    RETURN QUERY
+    WITH leased AS (
         UPDATE queue q
         SET lease = lease_token, lease_until = now() + lease_ms * interval '1 millisecond'
-        FROM locked
-        WHERE q.delivery_id = ANY (ARRAY[locked.delivery_id]) AND locked.bytes_before < max_bytes
+        FROM unnest(locked_ids,  delays, epochs, revisions)
+          AS locked(delivery_id, delay,  epoch,  revision)
+        WHERE q.delivery_id = ANY (ARRAY[locked.delivery_id])
         -- Disabling or archiving a webhook increments its epoch. That spares only the events that
         -- were scheduled for after it was enabled again.
         RETURNING q.*, locked.revision, locked.delay,

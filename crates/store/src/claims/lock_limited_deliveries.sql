@@ -1,13 +1,14 @@
 -- Locks what an ordered or rate-limited webhook may be sent now. Under a rate limit each delivery
 -- gets a time slot, which is `delay` from now, and tests and manual retries get the first ones.
 -- A `rate_limit` of 0 is no limit, as in `webhooks`.
+-- Without `allows_run`, an ordered webhook gets one delivery at most.
 -- Runs within claim_deliveries.sql, and inherits its planner settings.
 --
 -- Locks, in order and without waiting: the webhook's row of `webhook_lanes`, which is what makes the
 -- limits hold across replicas; then rows of `queue`.
 CREATE FUNCTION lock_limited_deliveries(
     webhook uuid, ordered boolean, rate_limit integer, max_urgent integer, max_scheduled integer,
-    due_from timestamptz, is_probe boolean
+    due_from timestamptz, is_probe boolean, allows_run boolean
 ) RETURNS TABLE (delivery_id uuid, size integer, delay interval) LANGUAGE plpgsql AS $$
 DECLARE
     -- How far ahead slots are given out. Longer than a dispatcher's tick, so that no slot goes unused.
@@ -16,10 +17,18 @@ DECLARE
     spacing interval := coalesce(interval '1.02 seconds' / nullif(rate_limit, 0), interval '0');
     lane webhook_lanes;
     first_slot timestamptz;
-    free_slots integer := 1;
+    free_slots integer;
     urgent_count integer := 0;
     locked_count integer;
 BEGIN
+    -- Holding the lane for nothing would keep another dispatcher from moving the head on.
+    IF ordered AND rate_limit = 0 AND (
+        SELECT q.lease_until > now() AND q.due_at IS NOT NULL FROM queue q
+        WHERE q.delivery_id = (SELECT head_delivery_id FROM webhook_lanes WHERE webhook_id = webhook)
+    ) THEN
+        RETURN;
+    END IF;
+
     SELECT * INTO lane FROM webhook_lanes WHERE webhook_id = webhook FOR NO KEY UPDATE SKIP LOCKED;
     IF NOT FOUND THEN
         RETURN;
@@ -40,13 +49,15 @@ BEGIN
              WITH ORDINALITY urgent;
         GET DIAGNOSTICS urgent_count = ROW_COUNT;
         first_slot := first_slot + spacing * urgent_count;
+        max_scheduled := least(max_scheduled, free_slots - urgent_count);
     END IF;
 
-    max_scheduled := least(max_scheduled, free_slots - urgent_count);
     IF ordered THEN
         RETURN QUERY
         SELECT head.delivery_id, head.size, first_slot - clock_timestamp()
-        FROM lock_head_delivery(webhook => webhook, head => lane.head_delivery_id) head
+        FROM lock_head_delivery(
+            webhook => webhook, head => lane.head_delivery_id,
+            max_count => CASE WHEN allows_run AND rate_limit = 0 THEN max_scheduled ELSE 1 END) head
         WHERE max_scheduled > 0;
     ELSE
         RETURN QUERY

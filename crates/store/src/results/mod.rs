@@ -6,4 +6,4 @@
 mod gone;
 mod record;
 
-pub use record::record;
+pub use record::{Recorded, record, record_runs};

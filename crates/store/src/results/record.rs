@@ -1,10 +1,11 @@
 //! Passes a batch of attempts to `record_attempts.sql`.
 
-use std::time::Duration;
+use std::{collections::HashMap, time::Duration};
 
 use cablegram_core::{
     attempt::{Attempt, Outcome, Verdict},
     diagnostics::{AttemptReport, Blame},
+    id::DeliveryId,
     outage,
     status::DeliveryStatus,
 };
@@ -16,6 +17,13 @@ use crate::error::Result;
 use crate::health::rule::{RECENT_MINUTES, RESULTS_KEPT};
 use crate::sql::{call, column, sparse_column};
 
+pub struct Recorded {
+    /// The results whose lease was lost.
+    pub dropped: usize,
+    /// Every result is stored, and every successor has become the head.
+    pub is_complete: bool,
+}
+
 /// Records the attempts, and ends or reschedules their deliveries. Returns how many were dropped
 /// because their lease was lost. Repeating a call is safe. `retry_schedule` decides which
 /// failures are too far apart to be one outage.
@@ -24,14 +32,25 @@ pub async fn record(
     reports: &[AttemptReport],
     retry_schedule: &[Duration],
 ) -> Result<usize> {
+    Ok(record_runs(store, reports, &HashMap::new(), retry_schedule).await?.dropped)
+}
+
+/// Like [`record`]. A delivery's successor becomes the head of their ordered webhook in the same commit.
+pub async fn record_runs(
+    store: &Store,
+    reports: &[AttemptReport],
+    successors: &HashMap<DeliveryId, DeliveryId>,
+    retry_schedule: &[Duration],
+) -> Result<Recorded> {
     if reports.is_empty() {
-        return Ok(0);
+        return Ok(Recorded { dropped: 0, is_complete: true });
     }
     // First, so that whoever sees a 410 in the history finds the webhook disabled.
     disable_gone_webhooks(store, reports).await?;
 
+    let successors = sparse_column(reports, |it| successors.get(&it.attempt.claim.delivery_id));
     let statement = call!(
-        "SELECT record_attempts(...) AS dropped_count",
+        "SELECT * FROM record_attempts(...)",
         delivery_ids = column(reports, |it| it.attempt.claim.delivery_id),
         lease_tokens = column(reports, |it| it.attempt.claim.lease),
         attempt_numbers = column(reports, |it| it.attempt.claim.number),
@@ -64,10 +83,15 @@ pub async fn record(
             sparse_column(reports, |it| encode_headers(&it.diagnostics.response_headers)),
         request_texts =
             sparse_column(reports, |it| it.diagnostics.request.as_deref().map(encode_request)),
+        successor_ids = &successors,
         results_kept = RESULTS_KEPT,
         recent_seconds = f64::from(RECENT_MINUTES * 60),
     );
-    Ok(store.one(statement).await?.try_get::<_, i32>("dropped_count")? as usize)
+    let row = store.one(statement).await?;
+    let dropped = row.try_get::<_, i32>("dropped_count")? as usize;
+    let new_heads = row.try_get::<_, i32>("new_head_count")? as usize;
+    let is_complete = dropped == 0 && new_heads == successors.iter().flatten().count();
+    Ok(Recorded { dropped, is_complete })
 }
 
 fn final_status(attempt: &Attempt) -> Option<DeliveryStatus> {

@@ -4,7 +4,8 @@
 -- holds its lease token or none. (A lease can be lost in a crash, or released.) The other results
 -- are dropped, and their number is returned. A repeated call therefore changes nothing.
 --
--- Locks, in order: rows of `queue`; rows of `deliveries`; rows of `webhook_counters`, by webhook id.
+-- Locks, in order: rows of `queue`; rows of `deliveries`; rows of `webhook_counters`, by webhook id;
+-- rows of `webhook_lanes`, skipping locked ones.
 CREATE FUNCTION record_attempts(
     -- Every array has one element for each attempt, in the order in which they finished. Nulls
     -- at the end may be left out.
@@ -42,12 +43,17 @@ CREATE FUNCTION record_attempts(
     wait_times_ms        integer[],
     header_texts         text[],
     request_texts        text[],
+    -- The delivery that follows this one in a run of an ordered webhook: see lock_head_delivery.sql.
+    successor_ids        uuid[],
     -- How many failed events to remember for each webhook.
     confirming_events    integer,
     -- These two are explained in health/rule.rs.
     results_kept         integer,
-    recent_seconds       double precision
-) RETURNS integer LANGUAGE plpgsql
+    recent_seconds       double precision,
+    OUT dropped_count    integer,
+    -- How many of the successors have become the head.
+    OUT new_head_count   integer
+) LANGUAGE plpgsql
 -- Pins the plans to index look-ups: see sql/functions.rs.
 SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off
 SET enable_mergejoin = off SET plan_cache_mode = force_generic_plan SET jit = off
@@ -259,5 +265,23 @@ BEGIN
     FROM batch
     WHERE c.webhook_id = ANY (ARRAY[batch.webhook_id]);
 
-    RETURN cardinality(dropped_indexes);
+    -- 6. Pass the head of each ordered webhook on within its run.
+    new_head_count := 0;
+    IF cardinality(successor_ids) > 0 THEN
+        -- Were this commit lost, its deliveries would be sent again after their successors.
+        IF current_setting('synchronous_commit') = 'off' THEN
+            SET LOCAL synchronous_commit TO on;
+        END IF;
+        UPDATE webhook_lanes SET head_delivery_id = result.successor_id
+        FROM unnest(webhook_ids, delivery_ids, successor_ids) WITH ORDINALITY
+          AS result(webhook_id,  delivery_id,  successor_id, index)
+        WHERE result.successor_id IS NOT NULL AND result.index <> ALL (dropped_indexes)
+          AND webhook_lanes.webhook_id = ANY (ARRAY(
+              SELECT webhook_id FROM webhook_lanes lane
+              WHERE lane.webhook_id = result.webhook_id AND lane.head_delivery_id = result.delivery_id
+              FOR NO KEY UPDATE SKIP LOCKED));
+        GET DIAGNOSTICS new_head_count = ROW_COUNT;
+    END IF;
+
+    dropped_count := cardinality(dropped_indexes);
 END $$;

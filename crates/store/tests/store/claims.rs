@@ -1,10 +1,13 @@
 //! Taking, checking and releasing leases.
 
+use std::collections::HashMap;
 use std::num::NonZeroU32;
 use std::time::Duration;
 
+use cablegram_core::attempt::Verdict;
 use cablegram_core::event::NewEvent;
 use cablegram_store::claims::{self, ClaimOptions, ClaimRequest, HeldLease, Lease, Selection};
+use cablegram_store::results;
 use cablegram_store::webhooks::{Config, DeliveryMode};
 
 use crate::fixtures::*;
@@ -90,13 +93,61 @@ async fn a_request_gets_what_it_asks_for_and_no_more() {
 async fn an_ordered_webhook_is_held_up_until_its_head_has_ended() {
     let f = Fixture::with(Config { ordered: true, ..config() }).await;
     let [first, second] = f.publish_each().await;
-    for verdict in [RETRY_NOW, SUCCEEDED] {
-        let claimed = f.claim(Selection::OldestDue(9), 0).await;
+    for (verdict, limit) in [(RETRY_NOW, 1), (SUCCEEDED, 9)] {
+        let claimed = f.claim(Selection::OldestDue(limit), 0).await;
         assert_eq!(delivery_ids(&claimed), [first.delivery]);
         assert!(f.claim(Selection::OldestDue(9), 0).await.is_empty());
         f.record(&[answered(claimed[0].claim, 500, verdict)]).await;
     }
     assert_eq!(delivery_ids(&f.claim(Selection::OldestDue(9), 0).await), [second.delivery]);
+}
+
+#[tokio::test]
+async fn a_run_has_no_gaps() {
+    let f = Fixture::with(Config { ordered: true, ..config() }).await;
+    let [a, b, c, _] = f.publish_each().await.map(|it| it.delivery);
+    f.db.execute(&format!("UPDATE queue SET urgent = 1 WHERE delivery_id = '{}'", c.uuid())).await;
+    let all = [ClaimRequest::new(f.webhook, Selection::OldestDue(9), 0)];
+
+    for (options, expected) in
+        [(PUSH, vec![a, b]), (ClaimOptions { max_payload_bytes: Some(100), ..PUSH }, vec![a])]
+    {
+        assert_eq!(delivery_ids(&claims::claim(&f.store, &all, &options).await.unwrap()), expected);
+        f.db.execute("UPDATE queue SET lease_until = '-infinity'").await;
+        f.db.execute("UPDATE webhook_lanes SET head_delivery_id = NULL").await;
+    }
+}
+
+#[tokio::test]
+async fn a_delivery_that_fails_within_a_run_holds_up_the_rest() {
+    let f = Fixture::with(Config { ordered: true, ..config() }).await;
+    f.publish_each::<3>().await;
+    let run = f.claim(Selection::OldestDue(9), 0).await;
+    let [first, second, third] = [0, 1, 2].map(|index| run[index].claim);
+
+    let successors = HashMap::from([(first.delivery_id, second.delivery_id)]);
+    let succeeded = [answered(first, 200, SUCCEEDED).into()];
+    let recorded = results::record_runs(&f.store, &succeeded, &successors, SCHEDULE).await;
+    assert!(recorded.unwrap().is_complete);
+    f.record(&[answered(second, 500, Verdict::RetryIn(HOUR))]).await;
+    claims::release(&f.store, &[third]).await.unwrap();
+
+    assert!(f.claim(Selection::OldestDue(9), 0).await.is_empty());
+}
+
+#[tokio::test]
+async fn a_lane_that_another_dispatcher_has_locked_ends_a_run_and_holds_up_no_result() {
+    let f = Fixture::with(Config { ordered: true, ..config() }).await;
+    f.publish_each::<2>().await;
+    let run = f.claim(Selection::OldestDue(9), 0).await;
+    f.db.execute("BEGIN; SELECT FROM webhook_lanes FOR NO KEY UPDATE").await;
+
+    let successors = HashMap::from([(run[0].claim.delivery_id, run[1].claim.delivery_id)]);
+    let succeeded = [answered(run[0].claim, 200, SUCCEEDED).into()];
+    let recorded = results::record_runs(&f.store, &succeeded, &successors, SCHEDULE).await.unwrap();
+
+    assert_eq!((recorded.dropped, recorded.is_complete), (0, false));
+    assert_eq!(f.db.count("attempts").await, 1);
 }
 
 #[tokio::test]

@@ -53,6 +53,32 @@ async fn order_holds_through_retries_a_kill_and_a_broker_outage() {
 }
 
 #[tokio::test]
+async fn a_kill_in_the_middle_of_a_run_repeats_only_the_request_in_flight() {
+    let builder =
+        App::builder().set("ATTEMPT_TIMEOUT", "2s").set("RETRY_SCHEDULE", long_schedule("100ms"));
+    let mut app = builder.dispatchers(2).start().await;
+    let org = app.org().await;
+    let receiver = Receiver::scripted(|request| match request.index {
+        150 => Reply::ok().held(),
+        index if index % 70 == 40 => Reply::status(500),
+        _ => Reply::ok(),
+    })
+    .await;
+    ordered_webhook(&org, &receiver).await;
+
+    let events = org.publish_many(300).await;
+    receiver.wait_for(151).await;
+    for dispatcher in &mut app.dispatchers {
+        dispatcher.restart().await;
+    }
+    receiver.wait_for_events(&events).await;
+
+    let mut arrivals = receiver.event_ids();
+    arrivals.dedup();
+    assert_eq!(arrivals, events);
+}
+
+#[tokio::test]
 async fn concurrent_publishers_each_keep_their_order() {
     let app = App::builder().dispatchers(2).start().await;
     let org = app.org().await;

@@ -47,6 +47,34 @@ fn what_a_crashed_dispatcher_held_is_sent_once_its_leases_expire() {
 }
 
 #[test]
+fn no_fault_reorders_the_runs_of_a_fast_ordered_webhook() {
+    for_each_seed(0..20, |seed, random| {
+        let mut scenario = Scenario::new(MINUTE * 5);
+        scenario.replicas = 2;
+        let mut time = || random.random_range(Time::ZERO..MINUTE * 3);
+        let mut period = || Some(time()).map(|start| start..start + SECOND * 3).unwrap();
+        scenario.webhooks.push(Webhook {
+            ordered: true,
+            latency: MILLISECOND,
+            outages: Outage::ALL.iter().map(|outage| (period(), *outage)).collect(),
+            ..Webhook::with_backlog(20_000)
+        });
+        for fault in [Fault::DatabaseDown, Fault::DatabaseSlow, Fault::EgressDown] {
+            scenario.faults.push((period(), fault));
+        }
+        for (replica, kind) in [(0, RestartKind::Crash), (1, RestartKind::Graceful)] {
+            scenario.restarts.push(Restart { replica, at: time(), kind });
+        }
+
+        let report = run(&scenario, seed);
+
+        assert!(report.released > 0);
+        assert!(report.webhooks[0].delivered.is_sorted());
+        assert!(report.duplicates() <= 1, "{} duplicates", report.duplicates());
+    });
+}
+
+#[test]
 fn results_held_through_a_database_outage_are_recorded_before_anything_is_claimed_again() {
     for_each_seed(0..10, |seed, _| {
         let mut scenario = busy_scenario();

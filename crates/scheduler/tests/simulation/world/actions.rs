@@ -24,7 +24,7 @@ pub fn execute(world: &mut World, replica: usize, action: Action) {
     match action {
         Action::Claim(batch) => claim(world, replica, batch),
         Action::Send(request) => send(world, replica, request),
-        Action::Record { report, unblocks_lane } => {
+        Action::Record { report, unblocks_lane, .. } => {
             record(world, replica, report.attempt, unblocks_lane)
         }
         Action::Cancel(claim) => {
@@ -132,7 +132,7 @@ fn verdict(claim: &Claim, outcome: &Outcome) -> Verdict {
 
 fn record(world: &mut World, replica: usize, attempt: Attempt, unblocks_lane: bool) {
     if unblocks_lane {
-        world.replica(replica).unblocked.push(attempt.claim.webhook_id);
+        world.replica(replica).unblocked.push(attempt.claim);
         let delay = world.round_trip();
         world.schedule(delay, replica, ReplicaStep::Record);
     } else if world.replica(replica).unrecorded.is_empty() {

@@ -142,8 +142,10 @@ fn step_replica(world: &mut World, replica: usize, step: ReplicaStep) {
         ReplicaStep::Record if is_database_up => {
             let attempts = mem::take(&mut world.replica(replica).unrecorded);
             let unblocked = mem::take(&mut world.replica(replica).unblocked);
-            attempts.iter().for_each(|attempt| world.database.record(attempt, now));
-            handle(world, replica, Event::Recorded { count: attempts.len(), unblocked });
+            let count = attempts.len();
+            let stored = attempts.iter().filter(|attempt| world.database.record(attempt, now));
+            let is_complete = stored.count() == count;
+            handle(world, replica, Event::Recorded { count, unblocked, is_complete });
         }
         ReplicaStep::Record => {
             if !world.replica(replica).unrecorded.is_empty() {
