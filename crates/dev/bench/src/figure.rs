@@ -1,8 +1,11 @@
 //! The numbers that a run produces, and the names of those that a target or the chart looks up.
 
 pub const RATE: &str = "deliveries/s";
+pub const P50: &str = "p50 ms";
 pub const P99: &str = "p99 ms";
 pub const DRAINING_P99: &str = "p99 ms while it drains";
+pub const LATE: &str = "later than 1 s";
+pub const DISK: &str = "disk bytes";
 pub const TOTAL_MEMORY: &str = "peak MiB";
 pub const LAST_TO_FIRST_RATE: &str = "last as % of first";
 pub const FULL_TO_EMPTY_RATE: &str = "% of the empty rate";
@@ -36,6 +39,10 @@ pub fn cpu_percent(group: &str) -> String {
 
 pub fn rate_in_fifth(number: u32) -> String {
     format!("in fifth {number}")
+}
+
+pub fn size_after_fifth(number: u32) -> String {
+    format!("database MiB after fifth {number}")
 }
 
 pub fn p99_in_fifth(number: u32) -> String {

@@ -76,6 +76,9 @@ impl Harness {
 
     /// Waits until the sender's history holds an attempt for every request that the receiver got.
     pub async fn wait_until_recorded(&self) -> Result<()> {
+        if self.deployment.deletes_history {
+            return Ok(());
+        }
         let unrecorded = async || {
             let recorded = self.deployment.recorded_attempts().await?;
             Ok(self.load.tracker.borrow().requests.saturating_sub(recorded))

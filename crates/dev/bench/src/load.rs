@@ -8,11 +8,13 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
+use uuid::Uuid;
 
 use crate::destination::{Destination, Session};
 use crate::payload;
 use crate::tracker::DeliveryTracker;
 
+const KEY_HEADER: &str = "Idempotency-Key: ";
 const PAUSE: Duration = Duration::from_millis(10);
 /// How long after its end a load may still be publishing before the sender counts as stuck.
 const FINISH_TIMEOUT: Duration = Duration::from_secs(120);
@@ -35,6 +37,26 @@ pub fn request(api: SocketAddr, path: &str, key: &str, body: &str) -> Vec<u8> {
         body.len()
     )
     .into_bytes()
+}
+
+/// Adds a header after the request line.
+pub fn with_header(request: &[u8], header: &str) -> Vec<u8> {
+    let (line, rest) = request.split_at(memchr::memchr(b'\n', request).map_or(0, |end| end + 1));
+    [line, header.as_bytes(), b"\r\n", rest].concat()
+}
+
+/// Each event that is published with the request then gets a key of its own.
+pub fn with_idempotency_key(request: &[u8]) -> Vec<u8> {
+    with_header(request, &format!("{KEY_HEADER}{}", Uuid::nil()))
+}
+
+/// A random UUID, as Svix's SDKs send.
+fn write_idempotency_key(request: &mut [u8]) {
+    let header = memchr::memchr(b'\n', request).map_or(0, |end| end + 1);
+    if request[header..].starts_with(KEY_HEADER.as_bytes()) {
+        let key = uuid::Builder::from_random_bytes(rand::random()).into_uuid();
+        key.hyphenated().encode_lower(&mut request[header + KEY_HEADER.len()..]);
+    }
 }
 
 /// What to publish. The requests are used round-robin.
@@ -102,6 +124,7 @@ impl Load {
         let (requests, start) = (self.requests.borrow(), request.len());
         request.extend_from_slice(&requests[event % requests.len()]);
         payload::write_number(&mut request[start..], event);
+        write_idempotency_key(&mut request[start..]);
     }
 }
 
@@ -134,5 +157,22 @@ impl Pacer {
                 Some(due)
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_request_with_an_idempotency_key_changes_with_each_event() {
+        let plain = request(([127, 0, 0, 1], 80).into(), "/", "key", "{}");
+        let written = |mut request: Vec<u8>| {
+            write_idempotency_key(&mut request);
+            request
+        };
+        assert_eq!(written(plain.clone()), plain);
+        let keyed = with_idempotency_key(&plain);
+        assert_ne!(written(keyed.clone()), written(keyed));
     }
 }

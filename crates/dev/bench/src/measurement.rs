@@ -8,6 +8,8 @@ use tokio::time::Instant;
 use crate::figure::{self, Figure};
 use crate::tracker::Arrival;
 
+const LATE_AFTER: Duration = Duration::from_secs(1);
+
 pub struct Measurement {
     /// From the first publish to the last arrival.
     period: Range<Instant>,
@@ -36,8 +38,13 @@ impl Measurement {
         self.deliveries() / (self.period.end - self.period.start).as_secs_f64()
     }
 
+    /// How many deliveries took over [`LATE_AFTER`].
+    pub fn late(&self) -> usize {
+        self.arrivals.iter().filter(|arrival| arrival.latency > LATE_AFTER).count()
+    }
+
     pub fn latency(&self) -> Vec<Figure> {
-        [("p50 ms", 50), (figure::P99, 99), ("max ms", 100)]
+        [(figure::P50, 50), (figure::P99, 99), ("max ms", 100)]
             .map(|(name, percent)| Figure::new(name, self.percentile_ms(percent)))
             .into()
     }
@@ -72,6 +79,7 @@ mod tests {
         let run = slowing_run();
         let percentiles = [50, 99, 100].map(|percent| run.percentile_ms(percent));
         assert_eq!((run.rate(), percentiles), (50.0, [75_000.0, 149_000.0, 150_000.0]));
+        assert_eq!(run.late(), 149);
     }
 
     #[test]

@@ -17,6 +17,8 @@ pub enum Workload {
     FanOut,
     /// Full rate over 1,000 orgs with a webhook each
     ManyOrgs,
+    /// Full rate over 5,000 orgs, with one operator key, idempotency keys and receivers that take 50 ms
+    Backend,
     /// Full rate to one webhook over HTTPS
     Https,
     /// Full rate to one webhook, with two dispatchers
@@ -57,6 +59,8 @@ pub enum Workload {
     Idle,
     /// Five minutes at full rate to one webhook
     Sustained,
+    /// The same with a `RETENTION` of a tenth of that time; compare it with `sustained`
+    Retention,
     /// Full rate and the lists' first pages, with ten million attempts in history
     History,
     /// Searches by resource and by wildcard, among ten million events of one org
@@ -99,7 +103,7 @@ impl Workload {
     }
 
     pub fn runs_on_svix(self) -> bool {
-        matches!(self, Self::OneWebhook | Self::FanOut | Self::LatencyLight)
+        matches!(self, Self::OneWebhook | Self::FanOut | Self::Backend | Self::LatencyLight)
     }
 
     /// Whether it runs `--runs` times. The others look for a worst case, which a median would hide,

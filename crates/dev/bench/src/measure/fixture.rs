@@ -111,6 +111,14 @@ pub async fn https(env: &Environment<'_>) -> Result<Harness> {
     Fixture::with_overrides(env, overrides, Some(&identity)).await?.with_one_webhook().await
 }
 
+pub async fn short_retention(env: &Environment<'_>) -> Result<Harness> {
+    let retention_seconds = Some(env.options.sustained_seconds.div_ceil(10));
+    let overrides = Overrides { retention_seconds, ..Overrides::default() };
+    let mut fixture = Fixture::with_overrides(env, overrides, None).await?;
+    fixture.deployment.deletes_history = true;
+    fixture.with_one_webhook().await
+}
+
 pub async fn two_dispatchers(env: &Environment<'_>) -> Result<Harness> {
     let overrides = Overrides { second_dispatcher: true, ..Overrides::default() };
     Fixture::with_overrides(env, overrides, None).await?.with_one_webhook().await

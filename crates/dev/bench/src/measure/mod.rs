@@ -1,5 +1,6 @@
 //! How each workload is set up and measured.
 
+mod backend;
 mod controls;
 mod fixture;
 mod footprint;
@@ -27,6 +28,7 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
         Workload::SvixView => throughput(fixture::svix_view(env).await?).await,
         Workload::FanOut => throughput(plain(10).await?).await,
         Workload::ManyOrgs => throughput(fixture::many_orgs(env).await?).await,
+        Workload::Backend => backend::measure(env, run.sender).await,
         Workload::Https => throughput(fixture::https(env).await?).await,
         Workload::TwoDispatchers => throughput(fixture::two_dispatchers(env).await?).await,
         Workload::BesideControls => throughput(controls::beside_all(env).await?).await,
@@ -52,6 +54,7 @@ pub async fn run(env: &Environment<'_>, run: Run) -> Result<Vec<Figure>> {
         Workload::LargeEvents => footprint::large_events(env).await,
         Workload::Idle => footprint::idle(env).await,
         Workload::Sustained => speed::sustained(env, plain(1).await?).await,
+        Workload::Retention => speed::sustained(env, fixture::short_retention(env).await?).await,
         Workload::History => history::measure(env).await,
         Workload::Search => search::measure(env).await,
         Workload::NoisyHangingFanOut => noisy::measure(env, Noise::HangingFanOut).await,

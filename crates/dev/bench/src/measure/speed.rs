@@ -30,6 +30,7 @@ pub async fn throughput(
         Figure::new(after.name, (after.value - before.value) / run.deliveries())
     }));
     figures.extend(harness.peak_memory().pop());
+    figures.push(Figure::new(figure::LATE, run.late() as f64));
     harness.finish(env).await?;
     Ok(figures)
 }
@@ -46,15 +47,39 @@ pub async fn sustained(env: &Environment<'_>, harness: Harness) -> Result<Vec<Fi
     let pace = Pace::FullRate { max_pending: env.options.max_lead };
     let duration = Duration::from_secs(env.options.sustained_seconds.into());
     harness.warm_up(pace).await?;
-    let (run, rates) =
-        tokio::join!(harness.run(pace, duration), rates_by_fifth(env, &harness, duration));
+    let (run, rates, sizes) = tokio::join!(
+        harness.run(pace, duration),
+        rates_by_fifth(env, &harness, duration),
+        sizes_by_fifth(&harness, duration)
+    );
 
     let mut figures = vec![Figure::new(figure::RATE, run?.rate())];
     figures.extend((1..).zip(rates).map(|(n, rate)| Figure::new(figure::rate_in_fifth(n), rate)));
     figures.push(Figure::new(figure::LAST_TO_FIRST_RATE, 100.0 * rates[4] / rates[0]));
+    figures.extend(sizes?);
+    figures.push(oldest_event_age(&harness).await?);
     figures.extend(harness.peak_memory());
     harness.finish(env).await?;
     Ok(figures)
+}
+
+/// Shows whether retention has kept up. The events are all of one org.
+async fn oldest_event_age(harness: &Harness) -> Result<Figure> {
+    const SQL: &str = "SELECT coalesce((SELECT date_part('epoch', now() - occurred_at) FROM events
+                                        ORDER BY org_id, id LIMIT 1), 0)";
+    let row = harness.deployment.database.sql.query_one(SQL, &[]).await?;
+    Ok(Figure::new("oldest event s", row.try_get(0)?))
+}
+
+async fn sizes_by_fifth(harness: &Harness, duration: Duration) -> Result<Vec<Figure>> {
+    const SQL: &str = "SELECT pg_database_size(current_database())::float8 / (1 << 20)";
+    let mut sizes = Vec::new();
+    for fifth in 1..=5 {
+        sleep(duration / 5).await;
+        let row = harness.deployment.database.sql.query_one(SQL, &[]).await?;
+        sizes.push(Figure::new(figure::size_after_fifth(fifth), row.try_get(0)?));
+    }
+    Ok(sizes)
 }
 
 pub async fn rates_by_fifth(
@@ -96,5 +121,5 @@ async fn storage_used(harness: &Harness) -> Result<Vec<Figure>> {
     const SQL: &str = "SELECT (pg_current_wal_insert_lsn() - '0/0')::float8,
                               pg_database_size(current_database())::float8";
     let row = harness.deployment.database.sql.query_one(SQL, &[]).await?;
-    Ok(vec![Figure::new("WAL bytes", row.try_get(0)?), Figure::new("disk bytes", row.try_get(1)?)])
+    Ok(vec![Figure::new("WAL bytes", row.try_get(0)?), Figure::new(figure::DISK, row.try_get(1)?)])
 }

@@ -25,6 +25,7 @@ pub const SECRET: &str = "whsec_YmVuY2htYXJrLXNlY3JldC1vZi0zMi1ieXRlcy4uLi4=";
 /// Matches, in SQL, the URLs of the webhooks whose deliveries the tracker counts.
 pub const MEASURED_URLS: &str = "%/measured/%";
 
+const TYPICAL_RESPONSE_TIME: Duration = Duration::from_millis(50);
 const SLOW_RESPONSE_TIME: Duration = Duration::from_millis(200);
 /// One signature in this many is verified, starting with the first.
 const VERIFY_EVERY: u64 = 100;
@@ -35,6 +36,7 @@ const VERIFY_EVERY: u64 = 100;
 pub enum Behaviour {
     #[default]
     Immediate,
+    Typical,
     Slow,
     Hanging,
 }
@@ -120,6 +122,7 @@ impl Server {
         loop {
             match connection.read_request(|request| self.receive(&request)).await? {
                 Ok(Behaviour::Immediate) => {}
+                Ok(Behaviour::Typical) => sleep(TYPICAL_RESPONSE_TIME).await,
                 Ok(Behaviour::Slow) => sleep(SLOW_RESPONSE_TIME).await,
                 Ok(Behaviour::Hanging) => return connection.hang().await,
                 Err(error) => self.tracker.borrow_mut().error = Some(format!("{error:#}")),

@@ -5,11 +5,10 @@ use crate::figure::{self, format_number};
 use crate::senders::Sender;
 use crate::workload::Workload;
 
-const WORKLOADS: [(Workload, &str); 4] = [
+const WORKLOADS: [(Workload, &str); 3] = [
     (Workload::OneWebhook, "One webhook"),
     (Workload::FanOut, "Fan-out of ten"),
-    (Workload::ManyOrgs, "1,000 orgs"),
-    (Workload::Https, "HTTPS"),
+    (Workload::Backend, "5,000 orgs"),
 ];
 const SENDERS: [(Sender, &str); 2] = [(Sender::Cablegram, "#2563eb"), (Sender::Svix, "#9ca3af")];
 

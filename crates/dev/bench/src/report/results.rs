@@ -54,8 +54,12 @@ impl Results {
         row.map_or(&[], |row| &row.figures)
     }
 
+    pub fn series(&self, workload: Workload, sender: Sender, name: &str) -> Option<&Series> {
+        self.figures(workload, sender).iter().find(|series| series.name == name)
+    }
+
     pub fn median(&self, workload: Workload, sender: Sender, name: &str) -> Option<f64> {
-        Some(self.figures(workload, sender).iter().find(|series| series.name == name)?.median)
+        Some(self.series(workload, sender, name)?.median)
     }
 }
 

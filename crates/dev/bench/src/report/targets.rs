@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::results::Results;
 use crate::figure::{self, format_number};
-use crate::senders::Sender::{Cablegram, Svix};
+use crate::senders::Sender::{Baseline, Cablegram, Svix};
 use crate::workload::Workload::{self, *};
 
 #[derive(Serialize)]
@@ -35,9 +35,18 @@ struct Checker<'a> {
 impl Checker<'_> {
     fn throughput(&mut self) {
         let rate = |workload, sender| self.results.median(workload, sender, figure::RATE);
-        for (workload, times) in [(OneWebhook, 10.0), (FanOut, 6.0)] {
+        for (workload, times) in [(OneWebhook, 14.0), (FanOut, 8.0), (Backend, 12.0)] {
             if let (Some(ours), Some(theirs)) = (rate(workload, Cablegram), rate(workload, Svix)) {
                 self.at_least(format!("{workload}: times Svix's rate"), ours / theirs, times);
+            }
+        }
+        for (workload, percent) in [(OneWebhook, 127.0), (FanOut, 120.0)] {
+            if let Some((ours, old)) = rate(workload, Cablegram).zip(rate(workload, Baseline)) {
+                self.at_least(
+                    format!("{workload}: % of the baseline"),
+                    100.0 * ours / old,
+                    percent,
+                );
             }
         }
         for (workload, percent) in
@@ -47,16 +56,23 @@ impl Checker<'_> {
                 self.at_least(format!("{workload}: % of one-webhook"), 100.0 * own / base, percent);
             }
         }
+        self.check_max(Backend, figure::LATE, 0.0);
+        self.check_min(Ordered, figure::RATE, 1500.0);
         self.check_min(SlowReceiver, figure::RATE, 1000.0);
         self.check_min(Relay, figure::RATE, 3000.0);
         self.check_min(RelayBulk, figure::RATE, 3000.0);
     }
 
     fn latency(&mut self) {
-        if let Some(theirs) = self.results.median(LatencyLight, Svix, figure::P99) {
-            self.check_max(LatencyLight, figure::P99, theirs);
+        for name in [figure::P50, figure::P99] {
+            let runs = |sender| Some(&self.results.series(LatencyLight, sender, name)?.runs);
+            if let Some((ours, theirs)) = runs(Cablegram).zip(runs(Svix)) {
+                let won = ours.iter().zip(theirs).filter(|(ours, theirs)| ours < theirs).count();
+                let what = format!("{LatencyLight}: rounds with {name} below Svix's");
+                self.at_least(what, won as f64, theirs.len() as f64);
+            }
         }
-        self.check_max(LatencyHeavy, figure::P99, 25.0);
+        self.check_below(LatencyHeavy, figure::P99, 12.0);
         self.check_max(RelayLatency, figure::P99, 50.0);
         let alone = self.results.median(Alone, Cablegram, figure::P99).unwrap_or_default();
         let limit = f64::max(2.0 * alone, 50.0);
@@ -68,6 +84,16 @@ impl Checker<'_> {
 
     fn growth(&mut self) {
         self.check_min(Sustained, figure::LAST_TO_FIRST_RATE, 80.0);
+        let last_rate =
+            |workload| self.results.median(workload, Cablegram, &figure::rate_in_fifth(5));
+        if let Some((with, without)) = last_rate(Retention).zip(last_rate(Sustained)) {
+            let what = format!("{Retention}: % of {Sustained}, in the last fifth");
+            self.at_least(what, 100.0 * with / without, 85.0);
+        }
+        if let Some(size) = self.results.median(Retention, Cablegram, &figure::size_after_fifth(4))
+        {
+            self.check_max(Retention, &figure::size_after_fifth(5), size * 1.05);
+        }
         self.check_min(History, figure::FULL_TO_EMPTY_RATE, 80.0);
         for workload in [History, Search] {
             let figures = self.results.figures(workload, Cablegram).iter();
@@ -79,7 +105,7 @@ impl Checker<'_> {
     }
 
     fn footprint(&mut self) {
-        for workload in [OneWebhook, FanOut, ManyOrgs, Https, Sustained] {
+        for workload in [OneWebhook, FanOut, ManyOrgs, Backend, Https, Sustained] {
             self.check_max(workload, figure::TOTAL_MEMORY, 100.0);
         }
         for workload in [LargeEvents, BesideBacklog] {
@@ -157,9 +183,20 @@ mod tests {
             results.add(OneWebhook, Cablegram, vec![Figure::new(figure::RATE, ours)]);
             results.add(OneWebhook, Svix, vec![Figure::new(figure::RATE, theirs)]);
         }
-        results.add(LatencyHeavy, Cablegram, vec![Figure::new(figure::P99, 12.0)]);
+        results.add(LatencyHeavy, Cablegram, vec![Figure::new(figure::P99, 11.0)]);
         let checks: Vec<_> = check(&results).iter().map(|v| (v.measured, v.met)).collect();
-        assert_eq!(checks, [(9.0, false), (12.0, true)]);
+        assert_eq!(checks, [(9.0, false), (11.0, true)]);
+    }
+
+    #[test]
+    fn one_round_behind_svix_misses_the_latency_target() {
+        let mut results = Results::default();
+        for (ours, theirs) in [(3.0, 9.0), (5.0, 4.0), (3.0, 9.0)] {
+            results.add(LatencyLight, Cablegram, vec![Figure::new(figure::P50, ours)]);
+            results.add(LatencyLight, Svix, vec![Figure::new(figure::P50, theirs)]);
+        }
+        let checks: Vec<_> = check(&results).iter().map(|v| (v.measured, v.met)).collect();
+        assert_eq!(checks, [(2.0, false)]);
     }
 
     #[test]

@@ -26,7 +26,7 @@ pub const NEIGHBOUR_TYPE: &str = "Order.Shipped";
 
 const OPERATOR_KEY: &str = "the-benchmarks-own-operator-key-0123";
 const ENCRYPTION_KEY: &str = "the-benchmarks-own-encryption-key-01";
-const SETUP_CONCURRENCY: usize = 8;
+pub const SETUP_CONCURRENCY: usize = 8;
 
 /// Ids are ordered by time, so `a.id > w.id` excludes history seeded with earlier times.
 const COUNT_ATTEMPTS: &str = "
@@ -40,6 +40,7 @@ pub struct Overrides<'a> {
     pub second_dispatcher: bool,
     pub extra_ca_file: Option<&'a Path>,
     pub name_server: Option<SocketAddr>,
+    pub retention_seconds: Option<u32>,
 }
 
 pub async fn start(
@@ -77,6 +78,7 @@ pub async fn start(
         database,
         services,
         broker: env.servers.rabbitmq(),
+        deletes_history: false,
         programs,
         count_attempts_sql: COUNT_ATTEMPTS,
     };
@@ -110,6 +112,7 @@ async fn start_service(
         .env("CABLEGRAM_NAMESERVERS", name_server.to_string())
         // The limit would only slow the set-up: it does not apply to publishing.
         .env("CABLEGRAM_RATE_LIMIT", "0")
+        .envs(overrides.retention_seconds.map(|age| ("CABLEGRAM_RETENTION", format!("{age}s"))))
         .envs(overrides.extra_ca_file.map(|file| ("CABLEGRAM_EXTRA_CA_FILE", file)));
     start_until_ready(env, log, &mut command, ops).await
 }
@@ -170,6 +173,13 @@ impl Operator {
             webhook_ids.push(text(&webhook, "id")?.to_owned());
         }
         Ok(Org { id: text(&org, "id")?.to_owned(), client, webhook_ids })
+    }
+
+    /// The load generator's request for `org`, with the operator's key.
+    pub fn publish_request(&self, org: &Org, data: &str) -> Vec<u8> {
+        let request =
+            load::request(self.0.api, "/v1/events", &self.0.key, &event(EVENT_TYPE, data));
+        load::with_header(&request, &format!("Cablegram-Org: {}", org.id))
     }
 
     /// Makes `count` orgs, each with the same webhooks.

@@ -17,6 +17,8 @@ pub struct Deployment {
     /// The sender's own processes.
     pub services: Vec<ProcessGroup>,
     pub broker: ProcessGroup,
+    /// History then holds fewer attempts than the receiver had requests.
+    pub deletes_history: bool,
     pub(super) programs: Vec<Program>,
     /// Counts the attempts at the webhooks whose URL is `LIKE $1`.
     pub(super) count_attempts_sql: &'static str,

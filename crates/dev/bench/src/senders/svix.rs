@@ -46,6 +46,7 @@ pub async fn start(env: &Environment<'_>) -> Result<(Deployment, Svix)> {
         database,
         services: vec![ProcessGroup { name: "Svix", pids: vec![server.pid()] }],
         broker: ProcessGroup { name: "Redis", pids: vec![redis.pid()] },
+        deletes_history: false,
         programs: vec![server, redis],
         count_attempts_sql: COUNT_ATTEMPTS,
     };
