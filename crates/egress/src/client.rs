@@ -5,12 +5,10 @@ use std::{sync::Arc, time::Duration};
 use anyhow::Result;
 use cablegram_core::{diagnostics::Diagnostics, guard::WebhookUrl, status::ErrorKind};
 use cablegram_platform::{fairness::Owner, gateway::WebhookTls};
-use http::Extensions;
 use tokio::time::Instant;
 
 use crate::{
     failure::Failure,
-    http1,
     message::{Request, Response},
     network::Network,
     origin::Origin,
@@ -31,7 +29,7 @@ pub struct Client {
     url: WebhookUrl,
     origin: Option<Origin>,
     tls: Connector,
-    header_spelling: Extensions,
+    header_names: Vec<String>,
     pool: Pool,
 }
 
@@ -54,7 +52,7 @@ impl Client {
                 Some(tls) => network.tls.connector_for(tls.parse()?)?,
                 None => network.tls.connector.clone(),
             },
-            header_spelling: Extensions::new(),
+            header_names: Vec::new(),
             pool: Pool::new(&network.budget, shared),
         })
     }
@@ -66,7 +64,7 @@ impl Client {
 
     /// Over HTTP/1.1, these names go as they are spelled here, and all others in title case.
     pub fn with_header_names(self, names: &[String]) -> Self {
-        Self { header_spelling: http1::spelling_of(names), ..self }
+        Self { header_names: names.to_vec(), ..self }
     }
 
     pub fn url(&self) -> &WebhookUrl {
@@ -94,7 +92,7 @@ impl Client {
             Failure::new(ErrorKind::Protocol, "the URL holds a character that HTTP cannot carry")
         })?;
 
-        let Self { network, tls, header_spelling, pool, .. } = self;
+        let Self { network, tls, header_names, pool, .. } = self;
         let source = ConnectionSource {
             network,
             owner: self.owner,
@@ -103,7 +101,7 @@ impl Client {
             tls,
             pool,
         };
-        let result = send(&source, request, header_spelling, deadline, diagnostics).await;
+        let result = send(&source, request, header_names, deadline, diagnostics).await;
         match (result, &self.network.proxy) {
             (Ok(response), Some(proxy)) if !origin.is_https => {
                 diagnostics.note = Box::pin(proxy.examine_forwarded(&response, started)).await?;

@@ -4,7 +4,7 @@
 //! client ─▶ network: resolve the host, and check its addresses against SSRF
 //!        ─▶ send ─▶ source ─▶ pool: reuse a connection
 //!                          ─▶ connect: Happy Eyeballs or the proxy, then TLS
-//!                ─▶ http1 (hyper) or http2 (h2): one request and its response
+//!                ─▶ http1 (httparse) or http2 (h2): one request and its response
 //! ```
 //!
 //! Two rules run through it:

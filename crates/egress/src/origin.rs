@@ -1,7 +1,7 @@
 //! A URL, in the forms that requests to it need.
 
 use cablegram_core::guard::WebhookUrl;
-use http::{HeaderValue, Uri};
+use http::{HeaderValue, Uri, uri::PathAndQuery};
 use url::Position;
 
 pub struct Origin {
@@ -10,12 +10,8 @@ pub struct Origin {
     pub port: u16,
     pub is_https: bool,
     pub host_header: HeaderValue,
-    /// The request target for HTTP/1.1.
-    pub path: Uri,
     /// The request target for HTTP/2, and for a proxy that forwards plain HTTP.
     pub absolute: Uri,
-    /// The request target for CONNECT.
-    pub host_and_port: Uri,
 }
 
 impl Origin {
@@ -28,10 +24,18 @@ impl Origin {
             port,
             is_https: url.scheme() == "https",
             host_header: url[Position::BeforeHost..Position::AfterPort].parse().ok()?,
-            path: url[Position::BeforePath..Position::AfterQuery].parse().ok()?,
             absolute: url[..Position::AfterQuery].parse().ok()?,
-            host_and_port: format!("{host}:{port}").parse().ok()?,
         })
+    }
+
+    /// The request target for HTTP/1.1.
+    pub fn path(&self) -> &str {
+        self.absolute.path_and_query().map_or("/", PathAndQuery::as_str)
+    }
+
+    /// The request target for CONNECT.
+    pub fn host_and_port(&self) -> String {
+        format!("{}:{}", self.absolute.host().unwrap_or_default(), self.port)
     }
 }
 
@@ -45,8 +49,8 @@ mod tests {
         let origin = Origin::of(&url).unwrap();
         assert_eq!((origin.host.as_str(), origin.port), ("::1", 443));
         assert_eq!(origin.host_header, "[::1]");
-        assert_eq!(origin.path, "/a%20b?c={d}|");
+        assert_eq!(origin.path(), "/a%20b?c={d}|");
         assert_eq!(origin.absolute.to_string(), "https://[::1]/a%20b?c={d}|");
-        assert_eq!(origin.host_and_port.to_string(), "[::1]:443");
+        assert_eq!(origin.host_and_port(), "[::1]:443");
     }
 }

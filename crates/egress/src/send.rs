@@ -1,5 +1,7 @@
 //! Sends one request, and sends it again only if the receiver provably did not process it.
 
+use std::borrow::Cow;
+
 use bytes::Bytes;
 use cablegram_core::{
     diagnostics::{Diagnostics, HttpVersion},
@@ -7,15 +9,17 @@ use cablegram_core::{
 };
 use cablegram_platform::metrics;
 use http::{
-    Extensions, HeaderValue, Method, Version,
+    HeaderValue, Method, Version,
     header::{ACCEPT, CONTENT_LENGTH, HOST, PROXY_AUTHORIZATION},
 };
 use tokio::time::Instant;
 
 use crate::{
+    connect::Proxy,
     failure::{ExchangeError, Failure},
     http1,
     message::{Deadlines, Exchanged, Request, Response},
+    origin::Origin,
     pool::{Connection, Link, Usage},
     source::{Clock, ConnectionSource},
     tls::Protocols,
@@ -25,11 +29,12 @@ use crate::{
 const MAX_SENDS: usize = 5;
 /// A request that was refused this often gets a new connection, on which it is the first.
 const MAX_SENDS_ON_POOLED: usize = 2;
+const ANY_TYPE: HeaderValue = HeaderValue::from_static("*/*");
 
 pub async fn send(
     source: &ConnectionSource<'_>,
     request: &Request,
-    header_spelling: &Extensions,
+    header_names: &[String],
     deadline: Instant,
     diagnostics: &mut Diagnostics,
 ) -> Result<Response, Failure> {
@@ -44,8 +49,7 @@ pub async fn send(
         let deadlines = Deadlines { response: clock.deadline, body_timeout: request.body_timeout };
         let result = match connection {
             Ok(connection) => {
-                let message = message(source, &connection.link, request, header_spelling);
-                exchange(source, connection, message, deadlines, diagnostics).await
+                exchange(source, connection, request, header_names, deadlines, diagnostics).await
             }
             Err(error) => Err(error),
         };
@@ -80,33 +84,34 @@ pub async fn send(
     Err(failure)
 }
 
-fn message(
+fn http1_request<'a>(
     source: &ConnectionSource<'_>,
-    link: &Link,
     request: &Request,
-    header_spelling: &Extensions,
-) -> http::Request<Bytes> {
+    header_names: &'a [String],
+) -> http1::Request<'a> {
     let origin = source.origin;
+    let proxy = source.network.proxy.as_ref().filter(|_| !origin.is_https);
+    let target = proxy.map_or(origin.path().into(), |_| Cow::from(origin.absolute.to_string()));
+    let mut message =
+        http1::Request::new(Method::POST, &target, header_names, request.body.clone());
+    request.headers.iter().for_each(|(name, value)| message.add_header(name, value));
+    if !request.headers.contains_key(ACCEPT) {
+        message.add_header(&ACCEPT, &ANY_TYPE);
+    }
+    message.add_header(&HOST, &origin.host_header);
+    if let Some(authorization) = proxy.and_then(Proxy::authorization) {
+        message.add_header(&PROXY_AUTHORIZATION, authorization);
+    }
+    message.add_header(&CONTENT_LENGTH, &request.body.len().into());
+    message
+}
+
+fn http2_request(origin: &Origin, request: &Request) -> http::Request<Bytes> {
     let (mut head, ()) = http::Request::new(()).into_parts();
-    head.method = Method::POST;
+    (head.method, head.uri, head.version) =
+        (Method::POST, origin.absolute.clone(), Version::HTTP_2);
     head.headers = request.headers.clone();
-    head.headers.entry(ACCEPT).or_insert(HeaderValue::from_static("*/*"));
-    match link {
-        Link::Http1(_) => {
-            head.uri = origin.path.clone();
-            head.extensions = header_spelling.clone();
-            head.headers.insert(HOST, origin.host_header.clone());
-        }
-        Link::Http2(_) => {
-            head.uri = origin.absolute.clone();
-            head.version = Version::HTTP_2;
-        }
-    }
-    if let Some(proxy) = source.network.proxy.as_ref().filter(|_| !origin.is_https) {
-        head.uri = origin.absolute.clone();
-        head.headers
-            .extend(proxy.authorization().map(|value| (PROXY_AUTHORIZATION, value.clone())));
-    }
+    head.headers.entry(ACCEPT).or_insert(ANY_TYPE);
     head.headers.insert(CONTENT_LENGTH, request.body.len().into());
     http::Request::from_parts(head, request.body.clone())
 }
@@ -115,20 +120,25 @@ fn message(
 async fn exchange(
     source: &ConnectionSource<'_>,
     mut connection: Connection,
-    message: http::Request<Bytes>,
+    request: &Request,
+    header_names: &[String],
     deadlines: Deadlines,
     diagnostics: &mut Diagnostics,
 ) -> Result<Response, ExchangeError> {
-    let (pool, usage, bytes) = (source.pool, connection.usage, message.body().len());
+    let (pool, usage, bytes) = (source.pool, connection.usage, request.body.len());
     let started = Instant::now();
     let (result, version) = match &mut connection.link {
         Link::Http1(link) if usage.is_reused() && link.transport.is_closing() => {
             (Err(ExchangeError::Unsent), HttpVersion::Http11)
         }
         Link::Http1(link) => {
+            let message = http1_request(source, request, header_names);
             (http1::exchange(&mut link.transport, message, deadlines).await, HttpVersion::Http11)
         }
-        Link::Http2(link) => (link.exchange(message, deadlines).await, HttpVersion::Http2),
+        Link::Http2(link) => {
+            let message = http2_request(source.origin, request);
+            (link.exchange(message, deadlines).await, HttpVersion::Http2)
+        }
     };
 
     let response = result.as_ref().ok().map(|exchanged| &exchanged.response);

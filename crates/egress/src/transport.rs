@@ -31,8 +31,8 @@ impl Stream for TlsStream<Box<dyn Stream>> {
     }
 }
 
-/// Hides write errors from hyper and h2. They would stop at one, and miss the response or the
-/// GOAWAY that the receiver sent before it closed. They meet the end of the stream by reading.
+/// Hides write errors. A client that stopped at one would miss the response or the GOAWAY that the
+/// receiver sent before it closed. It meets the end of the stream by reading.
 pub struct Transport {
     stream: Box<dyn Stream>,
     has_failed_write: bool,

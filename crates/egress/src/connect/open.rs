@@ -40,7 +40,7 @@ impl Dialer<'_> {
         let started = Instant::now();
         let stream = match self.proxy {
             Some(proxy) if self.origin.is_https => {
-                proxy.tunnel(self.origin.host_and_port.clone(), self.deadline).await
+                proxy.tunnel(&self.origin.host_and_port(), self.deadline).await
             }
             Some(proxy) => proxy.connect(self.deadline).await,
             None => self.connect_directly(diagnostics).await,

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use cablegram_core::status::ErrorKind;
 use cablegram_platform::{metrics::LocalFault, probe::OutageProbe, settings::Settings};
 use http::{
-    HeaderValue, Method, Request, StatusCode, Uri,
+    HeaderValue, Method, StatusCode,
     header::{HOST, PROXY_AUTHORIZATION},
 };
 use percent_encoding::percent_decode_str;
@@ -64,7 +64,7 @@ impl Proxy {
 
     /// The host that this asks for cannot exist, so the proxy connects to nothing.
     async fn try_login(&self, timeout: Duration) -> Result<Response, Failure> {
-        let (target, deadline) = (Uri::from_static("doctor.invalid:443"), Instant::now() + timeout);
+        let (target, deadline) = ("doctor.invalid:443", Instant::now() + timeout);
         let mut transport = Transport::new(self.connect(deadline).await?);
         self.ask(&mut transport, Method::CONNECT, target, deadline).await.ok_or_else(silent)
     }
@@ -101,7 +101,7 @@ impl Proxy {
 
     pub(crate) async fn tunnel(
         &self,
-        target: Uri,
+        target: &str,
         deadline: Instant,
     ) -> Result<Box<dyn Stream>, Failure> {
         let started = Instant::now();
@@ -175,23 +175,22 @@ impl Proxy {
     async fn is_answering(&self) -> bool {
         let deadline = Instant::now() + PROBE_TIMEOUT;
         let Ok(stream) = self.connect(deadline).await else { return false };
-        let (mut transport, target) = (Transport::new(stream), Uri::from_static("*"));
-        self.ask(&mut transport, Method::OPTIONS, target, deadline).await.is_some()
+        self.ask(&mut Transport::new(stream), Method::OPTIONS, "*", deadline).await.is_some()
     }
 
     async fn ask(
         &self,
         transport: &mut Transport,
         method: Method,
-        target: Uri,
+        target: &str,
         deadline: Instant,
     ) -> Option<Response> {
-        let host = target.authority().map_or(self.host.as_str(), |target| target.as_str());
-        let mut request = Request::builder().method(method).header(HOST, host);
+        let host = if method == Method::CONNECT { target } else { &self.host };
+        let mut request = http1::Request::new(method, target, &[], Bytes::new());
+        request.add_header(&HOST, &host.parse().ok()?);
         if let Some(authorization) = &self.authorization {
-            request = request.header(PROXY_AUTHORIZATION, authorization);
+            request.add_header(&PROXY_AUTHORIZATION, authorization);
         }
-        let request = request.uri(target).body(Bytes::new()).ok()?;
         let deadlines = Deadlines { response: deadline, body_timeout: Duration::ZERO };
         Some(http1::exchange(transport, request, deadlines).await.ok()?.response)
     }

@@ -1,4 +1,4 @@
-//! Reads what it can from a response that hyper refused, or that never ended. Its status line still
+//! Reads what it can from a response that is malformed, or that never ended. Its status line still
 //! tells whether the receiver took the event.
 
 use cablegram_core::diagnostics::HttpVersion;

@@ -1,8 +1,13 @@
-//! HTTP/1.1, through hyper.
+//! HTTP/1.1, with httparse as its parser.
 
+mod body;
+mod duplex;
 mod exchange;
-mod header_case;
+mod head;
 mod lenient;
-mod recording;
+mod request;
 
-pub use self::{exchange::exchange, header_case::spelling_of};
+pub use self::{exchange::exchange, request::Request};
+
+#[cfg(test)]
+mod tests;
