@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use cablegram_core::id::WebhookId;
-use cablegram_scheduler::{ClaimBatch, ClaimRequest, ClaimResult, ClaimedDelivery, Selection};
+use cablegram_scheduler::{ClaimBatch, ClaimResult, ClaimedDelivery};
 use cablegram_store::{
     Result,
     claims::{self, ClaimOptions, Claimed},
@@ -16,14 +16,13 @@ use crate::{
 };
 
 pub async fn claim(context: &Context, batch: &ClaimBatch) -> Result<ClaimResult<Target, Payload>> {
-    let requests: Vec<_> = batch.requests.iter().map(store_request).collect();
     let options = ClaimOptions {
         lease_for: context.lease_duration(),
         max_bytes: batch.max_bytes,
         max_payload_bytes: batch.max_payload_bytes,
         mode: DeliveryMode::Push,
     };
-    let mut claimed = claims::claim(&context.store, &requests, &options).await?;
+    let mut claimed = context.leasing.lease(&context.store, &batch.requests, options).await?;
     context.payloads.share(&mut claimed);
     let targets = load_targets(context, &outdated_webhooks(batch, &claimed)).await?;
     Ok(ClaimResult { deliveries: claimed.into_iter().map(scheduler_delivery).collect(), targets })
@@ -55,19 +54,6 @@ fn outdated_webhooks(batch: &ClaimBatch, claimed: &[Claimed]) -> Vec<WebhookId> 
         .map(|it| it.claim.webhook_id)
         .collect();
     outdated.into_iter().collect()
-}
-
-fn store_request(request: &ClaimRequest) -> claims::ClaimRequest {
-    claims::ClaimRequest {
-        webhook_id: request.webhook_id,
-        scheduled: match &request.scheduled {
-            Selection::ById { ids, .. } => claims::Selection::ById(ids.clone()),
-            Selection::OldestDue { limit, .. } => claims::Selection::OldestDue(*limit),
-            Selection::Probe { .. } => claims::Selection::Probe,
-        },
-        max_urgent: request.max_urgent,
-        due_from: request.scheduled.from(),
-    }
 }
 
 fn scheduler_delivery(claimed: Claimed) -> ClaimedDelivery<Payload> {

@@ -10,13 +10,14 @@ use cablegram_store::Store;
 use secrecy::ExposeSecret;
 use tokio_util::task::TaskTracker;
 
-use crate::{payloads::Payloads, send::Sender};
+use crate::{leasing::Leasing, payloads::Payloads, send::Sender};
 
 pub struct Context {
     pub settings: Arc<Settings>,
     pub store: Store,
     pub cipher: Cipher,
     pub sender: Sender,
+    pub leasing: Leasing,
     pub payloads: Payloads,
     pub mailer: Option<Mailer>,
     /// Housekeeping that a shutdown gives a little time to finish.
@@ -34,6 +35,7 @@ impl Context {
             store,
             cipher: settings.cipher()?,
             sender: Sender::new(&settings)?,
+            leasing: Leasing::default(),
             payloads: Payloads::default(),
             mailer: Mailer::new(&settings)?,
             tasks_to_finish: TaskTracker::new(),

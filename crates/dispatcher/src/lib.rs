@@ -20,6 +20,7 @@ mod driver;
 mod events;
 mod executor;
 mod housekeeping;
+mod leasing;
 mod payloads;
 mod recorder;
 mod send;

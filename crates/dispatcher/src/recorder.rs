@@ -1,6 +1,10 @@
 //! Writes attempts to PostgreSQL in batches, and keeps them in memory during an outage.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+    time::Duration,
+};
 
 use cablegram_core::{diagnostics::AttemptReport, id::DeliveryId};
 use cablegram_platform::{chore::Chore, metrics};
@@ -91,22 +95,34 @@ async fn record_in_batches(
             attempts.push(entry.report);
         }
 
+        // Two commits would take longer than one, and an ordered webhook is waiting.
+        let parts = if unblocked.is_empty() { split(&mut attempts) } else { vec![&attempts[..]] };
         let is_complete =
-            record_with_retries(&context, &attempts, &successors, &events, &mut chore).await;
+            record_with_retries(&context, parts, &successors, &events, &mut chore).await;
         events.send(Event::Recorded { count: attempts.len(), unblocked, is_complete });
     }
+}
+
+/// Separates the webhooks that had only first successes, which are cheaper to record. Each webhook's
+/// results stay together and in order.
+fn split(attempts: &mut [AttemptReport]) -> Vec<&[AttemptReport]> {
+    let others = attempts.iter().filter(|report| !results::is_first_success(report));
+    let with_others: HashSet<_> = others.map(|report| report.attempt.claim.webhook_id).collect();
+    let has_others =
+        |report: &AttemptReport| with_others.contains(&report.attempt.claim.webhook_id);
+    attempts.sort_by_key(|report| !has_others(report));
+    attempts.chunk_by(|a, b| has_others(a) == has_others(b)).collect()
 }
 
 /// Waits out an outage. If the database refuses the batch, it is bisected, so that one bad result
 /// does not take the others with it. Returns whether all is known to be stored.
 async fn record_with_retries(
     context: &Context,
-    attempts: &[AttemptReport],
+    mut parts: Vec<&[AttemptReport]>,
     successors: &HashMap<DeliveryId, DeliveryId>,
     events: &EventSender,
     chore: &mut Chore,
 ) -> bool {
-    let mut parts = vec![attempts];
     let (mut is_stalled, mut is_complete) = (false, true);
     let Context { store, settings, .. } = context;
     while let Some(part) = parts.pop() {

@@ -22,7 +22,7 @@ pub fn gather_batch<T: Target, P>(
     tier: HealthTier,
     queue: &mut ClaimQueue,
     budget: &mut Budget,
-    lanes: &mut FxHashMap<WebhookId, Lane<T, P>>,
+    lanes: &mut FxHashMap<WebhookId, Box<Lane<T, P>>>,
     now: Instant,
 ) -> Option<ClaimBatch> {
     let bytes = budget.byte_limits().filter(|_| !queue.is_claiming)?;

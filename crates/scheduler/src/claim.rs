@@ -32,6 +32,8 @@ pub struct ClaimRequest {
     pub max_urgent: usize,
     /// The revision of the target that the lane has, if it has one.
     pub known_revision: Option<i64>,
+    /// That target is ordered, or has a rate limit.
+    pub is_limited: bool,
     pub(crate) org: Org,
 }
 

@@ -25,7 +25,8 @@ use crate::{
 pub struct Scheduler<T, P> {
     config: Config,
     /// The hasher has no random seed, so a simulation repeats exactly. Users cannot choose ids.
-    lanes: FxHashMap<WebhookId, Lane<T, P>>,
+    /// Boxed, as up to half of a map's slots are empty.
+    lanes: FxHashMap<WebhookId, Box<Lane<T, P>>>,
     claim_queues: PerTier<ClaimQueue>,
     budgets: PerTier<Budget>,
     backpressure: Backpressure,
@@ -118,7 +119,7 @@ impl<T: Target, P> Scheduler<T, P> {
         now: Instant,
         change: impl FnOnce(&mut Lane<T, P>),
     ) {
-        let lane = self.lanes.entry(webhook).or_insert_with(|| Lane::new(webhook, now));
+        let lane = self.lanes.entry(webhook).or_insert_with(|| Box::new(Lane::new(webhook, now)));
         change(lane);
         while !self.is_shutting_down
             && let Some(request) = lane.start_send(now)
@@ -200,7 +201,7 @@ impl<T: Target, P> Scheduler<T, P> {
     ) {
         // If the webhook's secrets could not be decrypted, its target is missing or outdated.
         // Its deliveries cannot be signed, so their leases are left to expire.
-        let lane = self.lanes.get(&request.webhook_id);
+        let lane = self.lanes.get(&request.webhook_id).map(Box::as_ref);
         let revision = lane.and_then(Lane::revision);
         deliveries.retain(|it| it.is_cancelled || revision >= Some(it.revision));
         if lane.is_some_and(Lane::is_ordered) {

@@ -30,8 +30,9 @@ pub struct Target {
     rate_limited: bool,
     epoch: i32,
     credentials: Credentials,
-    oauth2: Option<OAuth2>,
-    tls: Option<WebhookTls>,
+    /// Boxed, as few webhooks have them.
+    oauth2: Option<Box<OAuth2>>,
+    tls: Option<Box<WebhookTls>>,
     tokens: Option<Arc<TokenSource>>,
     client: Client,
 }
@@ -68,8 +69,8 @@ impl Target {
             epoch: endpoint.epoch,
             credentials,
             tokens: tokens.transpose()?,
-            oauth2,
-            tls,
+            oauth2: oauth2.map(Box::new),
+            tls: tls.map(Box::new),
             client,
         }))
     }

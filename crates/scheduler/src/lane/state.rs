@@ -159,6 +159,10 @@ impl<T: Target, P> Lane<T, P> {
 
     pub fn on_tick(&mut self, now: Instant) {
         self.unclaimed.retry_for_slot(now);
+        // Most lanes are between deliveries, and there may be many thousands.
+        if self.ready.is_empty() {
+            self.ready.shrink_to_fit();
+        }
     }
 
     pub fn wants_to_claim(&self) -> bool {
@@ -176,6 +180,7 @@ impl<T: Target, P> Lane<T, P> {
             scheduled: self.unclaimed.take_scheduled(max_scheduled, self.window.is_probing()),
             max_urgent,
             known_revision: self.revision(),
+            is_limited: self.is_ordered() || self.is_rate_limited(),
             org: self.org,
         };
         self.is_claiming = request.count() > 0;

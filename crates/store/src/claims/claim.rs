@@ -1,18 +1,18 @@
 //! Claims deliveries, to send them or to cancel them.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use cablegram_core::{
     attempt::Claim,
     envelope::Envelope,
     event::RESERVED_PREFIX,
-    id::{DeliveryId, EventId, OrgId},
+    id::{DeliveryId, EventId, OrgId, WebhookId},
 };
 use chrono::{DateTime, Utc};
 use tokio_postgres::Row;
 
 use super::request::{ClaimOptions, ClaimRequest, Selection};
-use super::row::{read_claim, read_seconds};
+use super::row::{read_claim, read_first_claim, read_seconds};
 use crate::db::Db;
 use crate::error::Result;
 use crate::queue::IS_CANCELLED;
@@ -70,7 +70,42 @@ pub async fn claim(
         request_due_froms = column(requests, |request| request.due_from),
         request_probe_flags = column(requests, |it| matches!(it.scheduled, Selection::Probe)),
     );
-    read_claimed(db.rows(statement).await?, lease_token)
+    read_claimed(db.rows(statement).await?, |row| {
+        Ok(Leased {
+            claim: read_claim(row, lease_token)?,
+            is_cancelled: row.try_get("is_cancelled")?,
+            revision: row.try_get("revision")?,
+            delay: read_seconds(row, "delay_seconds")?,
+        })
+    })
+}
+
+/// A cheaper [`claim`] for deliveries that were just published. It may leave out any of them, as
+/// `claim_new_deliveries.sql` says. `revisions` has the caller's revision of each of their webhooks.
+pub async fn claim_new(
+    db: &impl Db,
+    ids: &[DeliveryId],
+    revisions: &HashMap<WebhookId, i64>,
+    options: &ClaimOptions,
+) -> Result<Vec<Claimed>> {
+    // With none above an equal share, the sizes need no adding up.
+    let share = options.max_bytes / ids.len().max(1);
+    let max_payload_bytes = options.max_payload_bytes.map_or(share, |limit| limit.min(share));
+    let lease_token: i64 = rand::random();
+    let statement = call!(
+        "SELECT * FROM claim_new_deliveries(...)",
+        lease_token = lease_token,
+        lease_ms = options.lease_for.as_millis() as i64,
+        max_payload_bytes = i32::try_from(max_payload_bytes).unwrap_or(i32::MAX),
+        requested_ids = ids,
+        webhook_ids = Vec::from_iter(revisions.keys()),
+        revisions = Vec::from_iter(revisions.values()),
+    );
+    read_claimed(db.rows(statement).await?, |row| {
+        let claim = read_first_claim(row, lease_token)?;
+        let revision = revisions.get(&claim.webhook_id).copied().unwrap_or(i64::MAX);
+        Ok(Leased { claim, is_cancelled: false, revision, delay: Duration::ZERO })
+    })
 }
 
 /// The ids of all requests in one array, as PostgreSQL has no arrays of arrays of unequal length.
@@ -96,11 +131,19 @@ impl RequestedIds {
     }
 }
 
+/// The part of [`Claimed`] that depends on the kind of claim.
+struct Leased {
+    claim: Claim,
+    is_cancelled: bool,
+    revision: i64,
+    delay: Duration,
+}
+
 /// The rows of one event are adjacent, and only the first of them has the event's columns.
-fn read_claimed(rows: Vec<Row>, lease_token: i64) -> Result<Vec<Claimed>> {
+fn read_claimed(rows: Vec<Row>, read: impl Fn(&Row) -> Result<Leased>) -> Result<Vec<Claimed>> {
     let mut claimed: Vec<Claimed> = Vec::with_capacity(rows.len());
     for row in rows {
-        let claim = read_claim(&row, lease_token)?;
+        let Leased { claim, is_cancelled, revision, delay } = read(&row)?;
         let event = match (read_event(&row, claim.event_id)?, claimed.last()) {
             (Some(event), _) => Arc::new(event),
             (None, Some(last)) if last.claim.event_id == claim.event_id => Arc::clone(&last.event),
@@ -110,10 +153,10 @@ fn read_claimed(rows: Vec<Row>, lease_token: i64) -> Result<Vec<Claimed>> {
         let is_notice = event.envelope.event_type.starts_with(RESERVED_PREFIX);
         claimed.push(Claimed {
             claim: Claim { is_notice, ..claim },
-            is_cancelled: event.is_withdrawn || row.try_get("is_cancelled")?,
+            is_cancelled: event.is_withdrawn || is_cancelled,
             event,
-            revision: row.try_get("revision")?,
-            delay: read_seconds(&row, "delay_seconds")?,
+            revision,
+            delay,
             due_at: row.try_get("due_at")?,
             lag: read_seconds(&row, "lag_seconds")?,
         });

@@ -12,7 +12,7 @@ mod request;
 mod row;
 mod withdrawal;
 
-pub use claim::{Claimed, ClaimedEvent, claim, claim_cancelled};
+pub use claim::{Claimed, ClaimedEvent, claim, claim_cancelled, claim_new};
 pub use endpoints::{StoredEndpoint, endpoints};
 pub use leases::{HeldLease, Lease, find_held_leases, release};
 pub use request::{ClaimOptions, ClaimRequest, Selection};

@@ -6,4 +6,4 @@
 mod gone;
 mod record;
 
-pub use record::{Recorded, record, record_runs};
+pub use record::{Recorded, is_first_success, record, record_runs};

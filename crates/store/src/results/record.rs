@@ -1,11 +1,15 @@
-//! Passes a batch of attempts to `record_attempts.sql`.
+//! Passes a batch of attempts to `record_attempts.sql` or, if it can, to `record_successes.sql`.
 
-use std::{collections::HashMap, time::Duration};
+use std::{
+    borrow::Cow,
+    collections::{HashMap, HashSet},
+    time::Duration,
+};
 
 use cablegram_core::{
     attempt::{Attempt, Outcome, Verdict},
     diagnostics::{AttemptReport, Blame},
-    id::DeliveryId,
+    id::{AttemptId, DeliveryId},
     outage,
     status::DeliveryStatus,
 };
@@ -16,6 +20,9 @@ use crate::diagnostics::{encode_headers, encode_request, encode_version};
 use crate::error::Result;
 use crate::health::rule::{RECENT_MINUTES, RESULTS_KEPT};
 use crate::sql::{call, column, sparse_column};
+
+/// The delivery that follows each in a run of an ordered webhook.
+type Successors = HashMap<DeliveryId, DeliveryId>;
 
 pub struct Recorded {
     /// The results whose lease was lost.
@@ -39,7 +46,7 @@ pub async fn record(
 pub async fn record_runs(
     store: &Store,
     reports: &[AttemptReport],
-    successors: &HashMap<DeliveryId, DeliveryId>,
+    successors: &Successors,
     retry_schedule: &[Duration],
 ) -> Result<Recorded> {
     if reports.is_empty() {
@@ -48,7 +55,75 @@ pub async fn record_runs(
     // First, so that whoever sees a 410 in the history finds the webhook disabled.
     disable_gone_webhooks(store, reports).await?;
 
-    let successors = sparse_column(reports, |it| successors.get(&it.attempt.claim.delivery_id));
+    let (mut rest, mut new_heads) = (Cow::Borrowed(reports), 0);
+    if reports.iter().all(is_first_success) {
+        let stored;
+        (stored, new_heads) = record_successes(store, reports, successors).await?;
+        rest = reports.iter().filter(|it| !stored.contains(&it.attempt.id)).cloned().collect();
+    }
+    let mut dropped = 0;
+    if !rest.is_empty() {
+        let more_heads;
+        (dropped, more_heads) = record_attempts(store, &rest, successors, retry_schedule).await?;
+        new_heads += more_heads;
+    }
+    let with_successor = successors_of(reports, successors).into_iter().flatten().count();
+    Ok(Recorded { dropped, is_complete: dropped == 0 && new_heads == with_successor })
+}
+
+/// The usual result. A batch of nothing else is cheaper to record.
+pub fn is_first_success(report: &AttemptReport) -> bool {
+    let AttemptReport { attempt, diagnostics } = report;
+    attempt.claim.number == 1
+        && attempt.outcome.succeeded()
+        && final_status(attempt) == Some(DeliveryStatus::Succeeded)
+        && !(attempt.claim.urgent || attempt.pulled || is_excused(report))
+        && diagnostics.note.is_none()
+        && diagnostics.request.is_none()
+}
+
+fn successors_of(reports: &[AttemptReport], successors: &Successors) -> Vec<Option<DeliveryId>> {
+    sparse_column(reports, |it| successors.get(&it.attempt.claim.delivery_id).copied())
+}
+
+/// Returns the attempts that it stored, and how many successors have become the head.
+async fn record_successes(
+    store: &Store,
+    reports: &[AttemptReport],
+    successors: &Successors,
+) -> Result<(HashSet<AttemptId>, usize)> {
+    let statement = call!(
+        "SELECT * FROM record_successes(...)",
+        delivery_ids = column(reports, |it| it.attempt.claim.delivery_id),
+        lease_tokens = column(reports, |it| it.attempt.claim.lease),
+        attempt_ids = column(reports, |it| it.attempt.id),
+        attempt_times = column(reports, |it| it.attempt.started_at()),
+        response_statuses = column(reports, |it| response_status(&it.attempt)),
+        response_times_ms = column(reports, |it| response_time_ms(&it.attempt)),
+        response_bodies = column(reports, |it| response_body(&it.attempt)),
+        remote_addresses = sparse_column(reports, |it| it.diagnostics.remote_address),
+        http_versions = sparse_column(reports, |it| encode_version(it.diagnostics.http_version?)),
+        dns_times_ms = sparse_column(reports, |it| it.diagnostics.timings.dns.map(millis)),
+        connect_times_ms = sparse_column(reports, |it| it.diagnostics.timings.connect.map(millis)),
+        tls_times_ms = sparse_column(reports, |it| it.diagnostics.timings.tls.map(millis)),
+        wait_times_ms = sparse_column(reports, |it| it.diagnostics.timings.wait.map(millis)),
+        header_texts =
+            sparse_column(reports, |it| encode_headers(&it.diagnostics.response_headers)),
+        successor_ids = successors_of(reports, successors),
+        results_kept = RESULTS_KEPT,
+    );
+    let row = store.one(statement).await?;
+    let stored = HashSet::from_iter(row.try_get::<_, Vec<AttemptId>>("recorded_ids")?);
+    Ok((stored, row.try_get::<_, i32>("new_head_count")? as usize))
+}
+
+/// Returns how many it dropped, and how many successors have become the head.
+async fn record_attempts(
+    store: &Store,
+    reports: &[AttemptReport],
+    successors: &Successors,
+    retry_schedule: &[Duration],
+) -> Result<(usize, usize)> {
     let statement = call!(
         "SELECT * FROM record_attempts(...)",
         delivery_ids = column(reports, |it| it.attempt.claim.delivery_id),
@@ -83,15 +158,13 @@ pub async fn record_runs(
             sparse_column(reports, |it| encode_headers(&it.diagnostics.response_headers)),
         request_texts =
             sparse_column(reports, |it| it.diagnostics.request.as_deref().map(encode_request)),
-        successor_ids = &successors,
+        successor_ids = successors_of(reports, successors),
         results_kept = RESULTS_KEPT,
         recent_seconds = f64::from(RECENT_MINUTES * 60),
     );
     let row = store.one(statement).await?;
-    let dropped = row.try_get::<_, i32>("dropped_count")? as usize;
-    let new_heads = row.try_get::<_, i32>("new_head_count")? as usize;
-    let is_complete = dropped == 0 && new_heads == successors.iter().flatten().count();
-    Ok(Recorded { dropped, is_complete })
+    let count = |name| row.try_get::<_, i32>(name).map(|count| count as usize);
+    Ok((count("dropped_count")?, count("new_head_count")?))
 }
 
 fn final_status(attempt: &Attempt) -> Option<DeliveryStatus> {

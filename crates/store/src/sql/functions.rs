@@ -34,11 +34,13 @@ macro_rules! source {
 pub const FUNCTION_SOURCES: &[FunctionSource<'static>] = &[
     source!("publishing", "publish_events"),
     source!("claims", "claim_deliveries"),
+    source!("claims", "claim_new_deliveries"),
     source!("claims", "lock_due_deliveries"),
     source!("claims", "lock_head_delivery"),
     source!("claims", "lock_limited_deliveries"),
     source!("claims", "lock_urgent_deliveries"),
     source!("results", "record_attempts"),
+    source!("results", "record_successes"),
 ];
 
 const HASH_BYTES: usize = 8;

@@ -4,9 +4,11 @@ use std::collections::HashMap;
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use cablegram_core::attempt::Verdict;
+use cablegram_core::attempt::{Claim, Verdict};
 use cablegram_core::event::NewEvent;
-use cablegram_store::claims::{self, ClaimOptions, ClaimRequest, HeldLease, Lease, Selection};
+use cablegram_store::claims::{
+    self, ClaimOptions, ClaimRequest, Claimed, HeldLease, Lease, Selection,
+};
 use cablegram_store::results;
 use cablegram_store::webhooks::{Config, DeliveryMode};
 
@@ -223,4 +225,67 @@ async fn urgent_deliveries_take_the_next_slots_of_a_rate_limit() {
         assert_eq!(claimed.iter().map(|it| it.claim.urgent).collect::<Vec<_>>(), [true]);
         assert_eq!(f.db.count("webhook_lanes WHERE next_slot_at IS NOT NULL").await, 1);
     }
+}
+
+async fn claim_new(f: &Fixture, published: &[Published], options: &ClaimOptions) -> Vec<Claimed> {
+    let ids = Vec::from_iter(published.iter().map(|it| it.delivery));
+    let revision = f.db.json("SELECT revision FROM webhooks").await[0]["revision"].as_i64();
+    let revisions = HashMap::from([(f.webhook, revision.unwrap())]);
+    claims::claim_new(&f.store, &ids, &revisions, options).await.unwrap()
+}
+
+#[tokio::test]
+async fn a_new_delivery_is_claimed_alike_in_either_way() {
+    let f = Fixture::new().await;
+    f.db.execute("UPDATE webhooks SET description = 'revised'").await;
+    let new = NewEvent { trace_parent: Some("the trace".into()), ..event("order.paid") };
+    let published = f.publish(&[new]).await;
+    let fields = |it: &Claimed| {
+        let event = (it.event.envelope.body.clone(), it.event.trace_parent.clone());
+        let claim = format!("{:?}", Claim { lease: 0, ..it.claim });
+        (claim, event, it.is_cancelled, it.revision, it.delay, it.due_at)
+    };
+    for change in ["is_test = false", "cancelled_at = now()"] {
+        f.db.execute(&format!("UPDATE events SET {change}")).await;
+        let cheaply = claim_new(&f, &published, &PUSH).await.remove(0);
+        assert!(f.claim(Selection::OldestDue(9), 0).await.is_empty());
+        claims::release(&f.store, &[cheaply.claim]).await.unwrap();
+        let fully = f.claim(Selection::OldestDue(9), 0).await.remove(0);
+        assert_eq!(fields(&cheaply), fields(&fully));
+        assert!(claim_new(&f, &published, &PUSH).await.is_empty());
+        claims::release(&f.store, &[fully.claim]).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn the_cheaper_claim_passes_over_whatever_is_unusual() {
+    let f = Fixture::new().await;
+    let changes = [
+        "attempt_count = 1",
+        "urgent = 1",
+        "epoch = -1",
+        "due_at = now() + interval '1 hour'",
+        "due_at = NULL",
+        "size = 101",
+        "size = 100",
+    ];
+    let published = f.publish_each::<7>().await;
+    for (published, change) in published.iter().zip(changes) {
+        let id = published.delivery.uuid();
+        f.db.execute(&format!("UPDATE queue SET {change} WHERE delivery_id = '{id}'")).await;
+    }
+    let only_small = ClaimOptions { max_payload_bytes: Some(99), ..PUSH };
+    assert!(claim_new(&f, &published, &only_small).await.is_empty());
+    let claimed = claim_new(&f, &published, &ClaimOptions { max_bytes: 700, ..PUSH }).await;
+    assert_eq!(delivery_ids(&claimed), [published[6].delivery]);
+
+    let published = f.publish_each::<1>().await;
+    for change in ["ordered = true", "ordered = false, rate_limit = 9"] {
+        f.db.execute(&format!("UPDATE webhooks SET {change}")).await;
+        assert!(claim_new(&f, &published, &PUSH).await.is_empty(), "{change}");
+    }
+    f.db.execute("UPDATE webhooks SET rate_limit = 0").await;
+    let (ids, outdated) = ([published[0].delivery], HashMap::from([(f.webhook, 0)]));
+    assert!(claims::claim_new(&f.store, &ids, &outdated, &PUSH).await.unwrap().is_empty());
+    assert_eq!(claim_new(&f, &published, &PUSH).await.len(), 1);
 }

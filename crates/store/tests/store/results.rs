@@ -1,7 +1,9 @@
 //! Recording attempts.
 
-use cablegram_core::attempt::{Attempt, Outcome, Verdict};
-use cablegram_core::diagnostics::{AttemptReport, Blame};
+use std::time::Duration;
+
+use cablegram_core::attempt::{Attempt, Claim, Outcome, Verdict};
+use cablegram_core::diagnostics::{AttemptReport, Blame, HttpVersion};
 use cablegram_core::event::NewEvent;
 use cablegram_core::id::AttemptId;
 use cablegram_core::status::{AttemptStatus, DisabledReason, ErrorKind};
@@ -179,4 +181,88 @@ async fn an_outage_counts_different_events_until_a_gap_or_a_success() {
 
     f.attempt(a, 200, SUCCEEDED).await;
     assert_eq!(outage().await, json!({"events": null, "hours": null}));
+}
+
+/// First successes have a function of their own, which must agree with the one for all results.
+#[tokio::test]
+async fn a_first_success_is_recorded_like_a_later_one() {
+    let f = Fixture::new().await;
+    let failing = "attempt_count = 9, consecutive_failures = 3, last_status = 'timeout',
+                   last_failure_at = '2001-01-01Z', failing_since = '2000-01-01Z',
+                   failing_until = '2001-01-01Z', failed_event_ids = ARRAY[org_id]";
+    let earlier_counters = [
+        "attempt_count = 0".to_owned(),
+        // As version 0.1.0 leaves them.
+        format!("{failing}, last_success_at = '2000-01-01Z'"),
+        format!(
+            "{failing}, recent_results = repeat('sf', 10), results_until = '2001-01-01Z',
+             troubled_since = '2000-01-01Z', failures_since = '2000-01-01Z', last_failure_id = org_id"
+        ),
+        "results_since = '2020-01-01Z', last_success_at = '2021-01-01Z'".to_owned(),
+        "hour = '2000-01-01Z', hour_succeeded = 1, hour_failed = 2, hour_responses = 3".to_owned(),
+        "hour = '2999-01-01Z', hour_succeeded = 1, hour_failed = 2, hour_response_ms = 4".to_owned(),
+    ];
+    for counters in earlier_counters {
+        let mut stored = Vec::new();
+        for earlier_attempts in [0, 1] {
+            f.publish_each::<2>().await;
+            f.db.execute(&format!(
+                "TRUNCATE attempts, webhook_counters;
+                 INSERT INTO webhook_counters SELECT id, org_id FROM webhooks;
+                 UPDATE webhook_counters SET {counters};
+                 UPDATE queue SET attempt_count = {earlier_attempts}"
+            ))
+            .await;
+            let claimed = f.claim(Selection::OldestDue(2), 0).await;
+            let reports = [0, 1].map(|index| success_with_every_field(claimed[index].claim, index));
+            assert_eq!(reports.iter().all(results::is_first_success), earlier_attempts == 0);
+            assert_eq!(results::record(&f.store, &reports, SCHEDULE).await.unwrap(), 0);
+
+            let attempts =
+                "SELECT to_jsonb(a) - '{delivery_id, event_id, number}'::text[] AS attempt
+                            FROM attempts a JOIN deliveries d
+                              ON (d.id, d.event_id) = (a.delivery_id, a.event_id) ORDER BY a.id";
+            let counters =
+                "SELECT to_jsonb(c) - 'hour' AS counters, hour > '2001-01-01Z' AS is_recent
+                            FROM webhook_counters c";
+            stored.push([f.db.json(attempts).await, f.db.json(counters).await]);
+            assert_eq!([f.db.count("attempts").await, f.db.count("queue").await], [2, 0]);
+        }
+        assert_eq!(stored[0], stored[1], "{counters}");
+    }
+}
+
+fn success_with_every_field(claim: Claim, index: usize) -> AttemptReport {
+    let millis = |count| Some(Duration::from_millis(count));
+    let id = AttemptId::first_at(year(2010 + index as i32));
+    let mut report = AttemptReport::from(Attempt { id, ..answered(claim, 201, SUCCEEDED) });
+    let diagnostics = &mut report.diagnostics;
+    diagnostics.remote_address = Some([127, 0, 0, 1].into());
+    diagnostics.http_version = Some(HttpVersion::Http2);
+    diagnostics.response_headers = vec![("x-request-id".into(), index.to_string())];
+    let timings = &mut diagnostics.timings;
+    [timings.dns, timings.connect, timings.tls, timings.wait] = [1, 2, 3, 4].map(millis);
+    report
+}
+
+#[tokio::test]
+async fn first_successes_are_fenced_and_keep_a_manual_retry_that_is_to_come() {
+    let f = Fixture::new().await;
+    let changes =
+        ["step = 0", "lease = NULL", "urgent = 1", "withdrawn_as = 'erased'", "lease = 1"];
+    let mut reports = Vec::new();
+    for (published, change) in f.publish_each::<5>().await.into_iter().zip(changes) {
+        reports.push(answered(f.claim_one(published).await, 200, SUCCEEDED).into());
+        let id = published.delivery.uuid();
+        f.db.execute(&format!("UPDATE queue SET {change} WHERE delivery_id = '{id}'")).await;
+    }
+
+    assert_eq!(results::record(&f.store, &reports, SCHEDULE).await.unwrap(), 1);
+    assert_eq!(results::record(&f.store, &reports, SCHEDULE).await.unwrap(), 5);
+    assert_eq!(f.find_webhook().await.stats.succeeded_count, 4);
+    assert_eq!(f.db.count("attempts WHERE response_body IS NULL").await, 1);
+    assert_eq!(
+        f.db.json("SELECT urgent, succeeded FROM queue ORDER BY delivery_id").await,
+        json!([{"urgent": 1, "succeeded": true}, {"urgent": 0, "succeeded": false}])
+    );
 }
