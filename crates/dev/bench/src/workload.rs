@@ -61,6 +61,10 @@ pub enum Workload {
     Sustained,
     /// The same with a `RETENTION` of a tenth of that time; compare it with `sustained`
     Retention,
+    /// CPU and memory for `backend` at 10 events a second
+    SizingSmall,
+    /// The same at 1,000 events a second
+    SizingMedium,
     /// Full rate and the lists' first pages, with ten million attempts in history
     History,
     /// Searches by resource and by wildcard, among ten million events of one org

@@ -3,9 +3,7 @@
 use anyhow::Result;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::speed;
 use crate::environment::Environment;
-use crate::figure::Figure;
 use crate::harness::Harness;
 use crate::load::{self, Pace};
 use crate::payload::{self, EVENT_TYPE, KIB};
@@ -15,7 +13,17 @@ use crate::senders::{Sender, svix};
 
 const ORGS: usize = 5000;
 
-pub async fn measure(env: &Environment<'_>, sender: Sender) -> Result<Vec<Figure>> {
+/// Every org has had a delivery.
+pub async fn warmed_up(env: &Environment<'_>, sender: Sender) -> Result<Harness> {
+    let harness = start(env, sender).await?;
+    // A slower sender needs longer to have seen every org once.
+    while harness.receiver.tracker().borrow().delivered < ORGS as u64 {
+        harness.warm_up(Pace::FullRate { max_pending: env.options.max_lead }).await?;
+    }
+    Ok(harness)
+}
+
+pub async fn start(env: &Environment<'_>, sender: Sender) -> Result<Harness> {
     let receiver = Receiver::start(None)?;
     let (url, data) = (receiver.measured_url(Behaviour::Typical, 0), payload::order(KIB));
     let (deployment, requests): (_, Vec<_>) = match sender {
@@ -32,12 +40,5 @@ pub async fn measure(env: &Environment<'_>, sender: Sender) -> Result<Vec<Figure
         }
     };
     let requests = requests.iter().map(|request| load::with_idempotency_key(request)).collect();
-    let harness = Harness::new(deployment, receiver, requests, 1);
-
-    // A slower sender needs longer to have seen every org once.
-    let max_pending = env.options.max_lead;
-    while harness.receiver.tracker().borrow().delivered < ORGS as u64 {
-        harness.warm_up(Pace::FullRate { max_pending }).await?;
-    }
-    speed::throughput(env, harness, max_pending).await
+    Ok(Harness::new(deployment, receiver, requests, 1))
 }
