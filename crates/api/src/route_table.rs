@@ -67,7 +67,7 @@ mod tests {
         let document = document();
         let mut operation_ids = Vec::new();
         for endpoint in ROUTES.endpoints() {
-            let own = serde_json::to_value(&endpoint.description).unwrap();
+            let own = serde_json::to_value((endpoint.describe)()).unwrap();
             for (name, schema) in own["components"]["schemas"].as_object().into_iter().flatten() {
                 assert_eq!(&document["components"]["schemas"][name], schema, "{name}");
             }

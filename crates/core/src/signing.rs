@@ -36,7 +36,7 @@ pub(crate) type Previous = (Secret, DateTime<Utc>);
 /// Signs one webhook's requests. Each HMAC is keyed once, not for every request.
 #[derive(Clone)]
 pub struct Signer {
-    current: Vec<StandardKey>,
+    current: Box<[StandardKey]>,
     /// Each with the end of its overlap.
     previous: Vec<(StandardKey, DateTime<Utc>)>,
     brand: Hmac<Sha256>,
@@ -70,7 +70,8 @@ impl Signer {
         keys_of: fn(&Secret) -> Vec<StandardKey>,
     ) -> Self {
         Self {
-            current: keys_of(current),
+            // Boxed, so that it has no spare capacity: a dispatcher holds one for each webhook.
+            current: keys_of(current).into(),
             previous: previous
                 .iter()
                 .flat_map(|(secret, until)| keys_of(secret).into_iter().map(|key| (key, *until)))

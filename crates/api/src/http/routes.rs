@@ -30,7 +30,7 @@ macro_rules! endpoint {
         #[openapi(paths($handler))]
         struct Description;
         $crate::http::routes::EndpointBuilder::new(
-            <Description as utoipa::OpenApi>::openapi(),
+            <Description as utoipa::OpenApi>::openapi,
             $handler,
         )
     }};
@@ -41,18 +41,18 @@ type MakeRoute = Box<dyn Fn() -> Route + Send + Sync>;
 
 /// An endpoint without an access rule. Setting one makes it an [`Endpoint`].
 pub struct EndpointBuilder {
-    description: OpenApi,
+    describe: fn() -> OpenApi,
     make_route: MakeRoute,
 }
 
 impl EndpointBuilder {
-    pub fn new<F, Args>(description: OpenApi, handler: F) -> Self
+    pub fn new<F, Args>(describe: fn() -> OpenApi, handler: F) -> Self
     where
         F: Handler<Args> + Send + Sync,
         Args: FromRequest + 'static,
         F::Output: Responder + 'static,
     {
-        Self { description, make_route: Box::new(move || web::to(handler.clone())) }
+        Self { describe, make_route: Box::new(move || web::to(handler.clone())) }
     }
 
     /// For a key with `scope`, or the operator naming an org. The handler may take `Auth<Caller>`.
@@ -66,9 +66,12 @@ impl EndpointBuilder {
     }
 
     pub fn allows(self, access: Access) -> Endpoint {
+        let description = (self.describe)();
         Endpoint {
-            known_names: Arc::new(KnownNames::of(&self.description)),
-            description: self.description,
+            describe: self.describe,
+            path: description.paths.paths.keys().next().cloned().unwrap_or_default(),
+            methods: methods_of(&description).collect(),
+            known_names: Arc::new(KnownNames::of(&description)),
             policy: RoutePolicy { access, rate_limited: true, body_limit: BodyLimit::DEFAULT },
             errors: Vec::new(),
             make_route: self.make_route,
@@ -77,7 +80,10 @@ impl EndpointBuilder {
 }
 
 pub struct Endpoint {
-    pub description: OpenApi,
+    /// The descriptions take megabytes, and are seldom read.
+    pub describe: fn() -> OpenApi,
+    path: String,
+    methods: Vec<Method>,
     pub policy: RoutePolicy,
     pub errors: Vec<ErrorCode>,
     known_names: Arc<KnownNames>,
@@ -103,22 +109,7 @@ impl Endpoint {
     }
 
     pub fn path(&self) -> &str {
-        self.description.paths.paths.keys().next().map_or("", String::as_str)
-    }
-
-    fn methods(&self) -> impl Iterator<Item = Method> {
-        self.description.paths.paths.values().flat_map(|item| {
-            [
-                (Method::GET, &item.get),
-                (Method::HEAD, &item.get),
-                (Method::POST, &item.post),
-                (Method::PUT, &item.put),
-                (Method::PATCH, &item.patch),
-                (Method::DELETE, &item.delete),
-            ]
-            .into_iter()
-            .filter_map(|(method, operation)| operation.as_ref().map(|_| method))
-        })
+        &self.path
     }
 
     fn route(&self, method: Method) -> Route {
@@ -132,6 +123,21 @@ impl Endpoint {
             })
         }))
     }
+}
+
+fn methods_of(description: &OpenApi) -> impl Iterator<Item = Method> {
+    description.paths.paths.values().flat_map(|item| {
+        [
+            (Method::GET, &item.get),
+            (Method::HEAD, &item.get),
+            (Method::POST, &item.post),
+            (Method::PUT, &item.put),
+            (Method::PATCH, &item.patch),
+            (Method::DELETE, &item.delete),
+        ]
+        .into_iter()
+        .filter_map(|(method, operation)| operation.as_ref().map(|_| method))
+    })
 }
 
 #[derive(Default)]
@@ -184,7 +190,7 @@ impl Routes {
         let mut resource = web::resource(path);
         let mut allowed = Vec::new();
         for endpoint in self.endpoints.iter().filter(|endpoint| endpoint.path() == path) {
-            for method in endpoint.methods() {
+            for method in endpoint.methods.iter().cloned() {
                 allowed.push(method.clone());
                 resource = resource.route(endpoint.route(method));
             }

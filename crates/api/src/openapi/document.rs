@@ -34,7 +34,7 @@ pub fn build(routes: &Routes, public_url: Option<&str>) -> OpenApi {
     let mut components = security_schemes();
 
     for endpoint in routes.endpoints() {
-        let mut description = endpoint.description.clone();
+        let mut description = (endpoint.describe)();
         let own_schemas = description.components.take().unwrap_or_default().schemas;
         components.schemas.extend(own_schemas);
         for operation in operation::all_of(&mut description.paths) {

@@ -56,13 +56,13 @@ pub async fn commit(db: &impl Db, plan: &Plan<'_>, options: &CommitOptions) -> R
         event_org_ids = column(events, |event| event.org_id),
         event_ids = column(events, |event| event.id),
         event_occurred_ats = column(events, |event| event.occurred_at),
-        event_deliver_ats = column(events, |event| event.new.deliver_at),
-        event_target_webhook_ids = column(events, |event| event.new.target),
+        event_deliver_ats = sparse_column(events, |event| event.new.deliver_at),
+        event_target_webhook_ids = sparse_column(events, |event| event.new.target),
         event_test_flags = column(events, |event| event.new.is_test),
         event_types = column(events, |event| &event.new.event_type),
-        event_resource_types = column(events, |event| &event.new.resource_type),
-        event_resource_ids = column(events, |event| &event.new.resource_id),
-        event_trace_parents = column(events, |event| &event.new.trace_parent),
+        event_resource_types = sparse_column(events, |event| event.new.resource_type.as_ref()),
+        event_resource_ids = sparse_column(events, |event| event.new.resource_id.as_ref()),
+        event_trace_parents = sparse_column(events, |event| event.new.trace_parent.as_ref()),
         event_payloads = column(events, |event| event.new.data.as_bytes()),
         event_external_ids =
             sparse_column(events, |event| plan.labels_of(event)?.external_id.as_deref()),
@@ -76,7 +76,7 @@ pub async fn commit(db: &impl Db, plan: &Plan<'_>, options: &CommitOptions) -> R
         delivery_epochs = column(deliveries, |delivery| delivery.to.epoch),
         delivery_sizes =
             column(deliveries, |delivery| delivery.of.new.data.as_bytes().len() as i32),
-        delivery_deliver_ats = column(deliveries, |delivery| delivery.of.new.deliver_at),
+        delivery_deliver_ats = sparse_column(deliveries, |delivery| delivery.of.new.deliver_at),
         delivery_test_flags = column(deliveries, |delivery| delivery.of.new.is_test),
         // Idempotency keys
         key_org_ids = column(&keyed, |event| event.org_id),

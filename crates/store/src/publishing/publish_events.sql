@@ -16,7 +16,7 @@ CREATE FUNCTION publish_events(
     linked_org_ids           uuid[],
     -- The ordered webhooks that get a delivery, sorted.
     ordered_webhook_ids      uuid[],
-    -- One element for each event.
+    -- One element for each event. In these and the arrays below, nulls at the end may be left out.
     event_org_ids            uuid[],
     event_ids                uuid[],
     event_occurred_ats       timestamptz[],
@@ -28,7 +28,7 @@ CREATE FUNCTION publish_events(
     event_resource_ids       text[],
     event_trace_parents      text[],
     event_payloads           bytea[],
-    -- Nulls at the end of these two may be left out. An event's channels have commas between them.
+    -- An event's channels have commas between them.
     event_external_ids       text[],
     event_channels           text[],
     -- One element for each delivery.
@@ -47,7 +47,7 @@ CREATE FUNCTION publish_events(
     key_event_ids            uuid[],
     key_occurred_ats         timestamptz[],
     key_delivery_counts      integer[],
-    -- Null for 24 hours. Nulls at the end may be left out.
+    -- Null for 24 hours.
     key_lifetimes_seconds    integer[],
     -- The orgs whose routing has changed, and all for which nothing was stored.
     OUT stale_org_ids        uuid[],

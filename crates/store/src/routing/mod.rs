@@ -94,6 +94,8 @@ fn read(rows: Vec<Row>) -> Result<HashMap<OrgId, OrgRouting>> {
             epoch: row.try_get("epoch")?,
         });
     }
+    // They are cached, and most orgs have one webhook.
+    routings.values_mut().for_each(|org| org.routing.subscriptions.shrink_to_fit());
     Ok(routings)
 }
 
