@@ -9,7 +9,7 @@ use tokio::time::timeout;
 use tokio_postgres::{Client, Row};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::gate::Permit;
+use super::{connector::Connector, gate::Permit};
 use crate::error::{Result, StoreError};
 use crate::sql::Statement;
 
@@ -23,6 +23,7 @@ pub(crate) struct Connection {
     permit: Option<Permit>,
     /// A statement was sent and not answered: it is running, timed out, or lost its caller.
     is_busy: AtomicBool,
+    keeps_statements: bool,
     pool: Pool,
     /// For the separate connection that cancels a statement.
     tls: MakeRustlsConnect,
@@ -34,10 +35,18 @@ impl Connection {
         client: Object,
         permit: Option<Permit>,
         pool: Pool,
-        tls: MakeRustlsConnect,
+        connector: &Connector,
         timeout: Duration,
     ) -> Self {
-        Self { client: Some(client), permit, is_busy: AtomicBool::new(false), pool, tls, timeout }
+        Self {
+            client: Some(client),
+            permit,
+            is_busy: AtomicBool::new(false),
+            keeps_statements: connector.keeps_statements(),
+            pool,
+            tls: connector.tls.last_loaded(),
+            timeout,
+        }
     }
 
     /// The driver's client, whose calls have no timeout.
@@ -51,7 +60,16 @@ impl Connection {
 
     pub(crate) async fn rows(&self, statement: Statement<'_>) -> Result<Vec<Row>> {
         let params = statement.params();
-        self.with_timeout(self.client()?.query_typed(statement.text(), &params)).await
+        let client = self.client.as_ref().ok_or_else(StoreError::closed)?;
+        if !(statement.is_worth_preparing() && self.keeps_statements) {
+            return self.with_timeout(client.query_typed(statement.text(), &params)).await;
+        }
+        let (values, types): (Vec<_>, Vec<_>) = params.into_iter().unzip();
+        self.with_timeout(async {
+            let prepared = client.prepare_typed_cached(statement.text(), &types).await?;
+            client.query(&prepared, &values).await
+        })
+        .await
     }
 
     pub(super) async fn execute(&self, statement: Statement<'_>) -> Result<u64> {

@@ -1,7 +1,7 @@
 //! The connection pool and transactions, with a timeout on every wait.
 //!
-//! No statement is prepared under a name and nothing is set for a session, so a pooler in
-//! transaction mode, such as PgBouncer, may stand between Cablegram and PostgreSQL. Only
+//! Nothing is set for a session, and statements are prepared only on direct connections. So a pooler
+//! in transaction mode, such as PgBouncer, may stand between Cablegram and PostgreSQL. Only
 //! a [`Listener`] needs a session.
 
 mod connection;
@@ -10,6 +10,7 @@ mod executor;
 mod gate;
 mod notifications;
 mod parameters;
+mod pooler;
 mod store;
 mod tls;
 mod transaction;

@@ -107,13 +107,7 @@ impl Store {
             Ok(Err(error)) => return Err(StoreError::Unavailable(error.to_string())),
             Err(_) => return Err(StoreError::timed_out(self.timeout)),
         };
-        Ok(Connection::new(
-            client,
-            permit,
-            self.pool.clone(),
-            self.connector.tls.last_loaded(),
-            self.timeout,
-        ))
+        Ok(Connection::new(client, permit, self.pool.clone(), &self.connector, self.timeout))
     }
 }
 

@@ -48,7 +48,7 @@ macro_rules! call {
         static SQL_CALL: std::sync::LazyLock<String> = std::sync::LazyLock::new(|| {
             $crate::sql::Functions::current().expand_call($text, &[$(stringify!($name)),*])
         });
-        $crate::sql::Statement::new(&SQL_CALL, vec![$(Box::new($value)),*])
+        $crate::sql::Statement::new(&SQL_CALL, vec![$(Box::new($value)),*]).worth_preparing()
     }};
 }
 pub(crate) use call;
@@ -57,11 +57,21 @@ pub(crate) use call;
 pub struct Statement<'a> {
     text: Cow<'static, str>,
     values: Vec<Box<dyn Param + 'a>>,
+    is_worth_preparing: bool,
 }
 
 impl<'a> Statement<'a> {
     pub(crate) fn new(text: &'static str, values: Vec<Box<dyn Param + 'a>>) -> Self {
-        Self { text: Cow::Borrowed(text), values }
+        Self { text: Cow::Borrowed(text), values, is_worth_preparing: false }
+    }
+
+    /// For a frequent statement whose plan does not depend on its values or on a table's size.
+    pub(crate) fn worth_preparing(self) -> Self {
+        Self { is_worth_preparing: true, ..self }
+    }
+
+    pub(crate) fn is_worth_preparing(&self) -> bool {
+        self.is_worth_preparing
     }
 
     pub(crate) fn bind(
@@ -70,7 +80,7 @@ impl<'a> Statement<'a> {
         values: Vec<Box<dyn Param + 'a>>,
     ) -> Result<Self> {
         check(sql, names).map_err(|error| StoreError::Refused(error.to_string()))?;
-        Ok(Self { text: Cow::Owned(to_positional(sql, names)), values })
+        Ok(Self { text: Cow::Owned(to_positional(sql, names)), values, is_worth_preparing: false })
     }
 
     pub(crate) fn text(&self) -> &str {

@@ -113,3 +113,17 @@ async fn nothing_is_stored_for_stale_routing_or_a_key_that_is_taken() {
     assert!(publishing::known_keys(&f.store, &[(f.org, "the key")]).await.unwrap().is_empty());
     assert_eq!(commit(routing.version).await, (vec![], vec![]));
 }
+
+#[tokio::test]
+async fn a_direct_connection_prepares_the_call_once_and_survives_a_change_of_schema() {
+    let f = Fixture::new().await;
+    f.publish_each::<1>().await;
+    f.db.execute(
+        "CREATE FUNCTION count_prepared() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM pg_prepared_statements';
+         ALTER TABLE deliveries ADD prepared bigint;
+         ALTER TABLE deliveries ALTER prepared SET DEFAULT count_prepared()",
+    )
+    .await;
+    f.publish_each::<3>().await;
+    assert_eq!(f.db.count("deliveries WHERE prepared = 1").await, 3);
+}

@@ -27,6 +27,7 @@ async fn migrating_publishing_and_retrying_work_through_a_pooler() {
     assert_eq!(receiver.count(), 502);
     for service in app.dispatchers.iter().chain([&app.api]) {
         assert!(!service.log().contains("prepared statement"), "{}", service.log());
+        assert!(service.log().contains("no statement is prepared"), "{}", service.log());
     }
 }
 

@@ -26,8 +26,9 @@ async fn sslmode_require_encrypts_without_verifying_the_ca() {
         "DATABASE_URL",
         format!("{}?sslmode=require&channel_binding=require", env.database_url),
     );
-    let _api = env.start(Program::Api).await;
+    let api = env.start(Program::Api).await;
     assert_encrypted(&env).await;
+    assert!(!api.log().contains("pooler"), "{}", api.log());
 }
 
 #[tokio::test]
