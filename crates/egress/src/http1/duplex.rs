@@ -22,7 +22,7 @@ pub struct Duplex<'a> {
     unsent: Chain<Bytes, Bytes>,
     /// What has arrived, and is not parsed yet. It takes no memory while the receiver is silent.
     pub received: BytesMut,
-    bytes_read: usize,
+    pub bytes_read: usize,
 }
 
 impl<'a> Duplex<'a> {

@@ -39,7 +39,8 @@ pub async fn exchange(
         }
     };
 
-    let (received, tls_error) = (duplex.received, transport.tls_error().get());
+    let Duplex { received, bytes_read, .. } = duplex;
+    let tls_error = transport.tls_error().get();
     if transport.bytes_written() == written_before {
         return Err(
             tls_error.map_or(ExchangeError::Unsent, |it| ExchangeError::Failed(tls::explain(it)))
@@ -50,7 +51,7 @@ pub async fn exchange(
     }
     Err(match (error, tls_error) {
         (_, Some(tls_error)) => ExchangeError::Failed(tls::explain(tls_error)),
-        (ExchangeError::Closed, None) if !received.is_empty() => ExchangeError::Failed(not_http()),
+        (ExchangeError::Closed, None) if bytes_read > 0 => ExchangeError::Failed(not_http()),
         (error, None) => error,
     })
 }

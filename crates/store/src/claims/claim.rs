@@ -103,6 +103,7 @@ pub async fn claim_new(
     );
     read_claimed(db.rows(statement).await?, |row| {
         let claim = read_first_claim(row, lease_token)?;
+        // Only these webhooks' deliveries are returned, and only at these revisions.
         let revision = revisions.get(&claim.webhook_id).copied().unwrap_or(i64::MAX);
         Ok(Leased { claim, is_cancelled: false, revision, delay: Duration::ZERO })
     })
