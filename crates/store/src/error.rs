@@ -37,11 +37,14 @@ pub enum StoreError {
 /// database, rollback, resources, shutdown and I/O.
 const OUTAGE_CLASSES: [&str; 7] = ["08", "28", "3D", "40", "53", "57", "58"];
 
-/// A standby after a failover, an idle timeout, and a table that migrating has yet to create.
-const OUTAGE_STATES: [SqlState; 3] = [
+/// A standby after a failover, an idle timeout, a table that migrating has yet to create, and
+/// prepared statements that a proxy has mixed up.
+const OUTAGE_STATES: [SqlState; 5] = [
     SqlState::READ_ONLY_SQL_TRANSACTION,
     SqlState::IDLE_IN_TRANSACTION_SESSION_TIMEOUT,
     SqlState::UNDEFINED_TABLE,
+    SqlState::INVALID_SQL_STATEMENT_NAME,
+    SqlState::DUPLICATE_PSTATEMENT,
 ];
 
 impl From<tokio_postgres::Error> for StoreError {

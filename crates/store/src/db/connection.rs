@@ -9,6 +9,7 @@ use tokio::time::timeout;
 use tokio_postgres::{Client, Row};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::pooler::{self, Preparing};
 use super::{connector::Connector, gate::Permit};
 use crate::error::{Result, StoreError};
 use crate::sql::Statement;
@@ -23,7 +24,7 @@ pub(crate) struct Connection {
     permit: Option<Permit>,
     /// A statement was sent and not answered: it is running, timed out, or lost its caller.
     is_busy: AtomicBool,
-    keeps_statements: bool,
+    preparing: Preparing,
     pool: Pool,
     /// For the separate connection that cancels a statement.
     tls: MakeRustlsConnect,
@@ -42,7 +43,7 @@ impl Connection {
             client: Some(client),
             permit,
             is_busy: AtomicBool::new(false),
-            keeps_statements: connector.keeps_statements(),
+            preparing: connector.preparing.clone(),
             pool,
             tls: connector.tls.last_loaded(),
             timeout,
@@ -61,15 +62,20 @@ impl Connection {
     pub(crate) async fn rows(&self, statement: Statement<'_>) -> Result<Vec<Row>> {
         let params = statement.params();
         let client = self.client.as_ref().ok_or_else(StoreError::closed)?;
-        if !(statement.is_worth_preparing() && self.keeps_statements) {
+        if !(statement.is_worth_preparing() && self.preparing.is_on()) {
             return self.with_timeout(client.query_typed(statement.text(), &params)).await;
         }
         let (values, types): (Vec<_>, Vec<_>) = params.into_iter().unzip();
-        self.with_timeout(async {
+        let call = async {
             let prepared = client.prepare_typed_cached(statement.text(), &types).await?;
             client.query(&prepared, &values).await
-        })
-        .await
+        };
+        let stop_if_lost = |error: &tokio_postgres::Error| {
+            if pooler::is_session_lost(error) {
+                self.preparing.stop();
+            }
+        };
+        self.with_timeout(async { call.await.inspect_err(stop_if_lost) }).await
     }
 
     pub(super) async fn execute(&self, statement: Statement<'_>) -> Result<u64> {

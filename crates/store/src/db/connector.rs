@@ -3,7 +3,7 @@
 use std::future::pending;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::task::JoinHandle;
@@ -12,7 +12,8 @@ use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::{Client, Config, Error, Socket};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::{pooler, tls::ReloadingTls, url};
+use super::pooler::{self, Preparing};
+use super::{tls::ReloadingTls, url};
 use crate::error::{StoreError, with_causes};
 
 type TlsStream = <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream;
@@ -26,8 +27,7 @@ pub(crate) struct Connector {
     servers: Arc<[Config]>,
     /// The index of the server to try first. It moves on only when that one fails.
     preferred: Arc<AtomicUsize>,
-    /// Set for good by the first connection that goes through a pooler.
-    has_met_pooler: Arc<AtomicBool>,
+    pub(super) preparing: Preparing,
     pub(super) tls: Arc<ReloadingTls>,
 }
 
@@ -43,14 +43,9 @@ impl Connector {
         Ok(Self {
             servers: servers.into(),
             preferred: Arc::default(),
-            has_met_pooler: Arc::default(),
+            preparing: Preparing::default(),
             tls,
         })
-    }
-
-    /// Whether a statement that is prepared on one of the pool's connections stays there.
-    pub(super) fn keeps_statements(&self) -> bool {
-        !self.has_met_pooler.load(Relaxed)
     }
 
     /// Never returns if no server answers, so the caller needs a timeout.
@@ -100,14 +95,14 @@ impl deadpool_postgres::Connect for Connector {
     fn connect(&self, _: &Config) -> Connecting<'_> {
         Box::pin(async {
             let (client, mut driver) = self.open().await?;
-            if self.keeps_statements() {
+            if self.preparing.is_on() {
                 // Not in a task yet, which would outlive a caller that gives up on a frozen server.
                 let is_direct = tokio::select! {
                     is_direct = pooler::is_direct(&client) => is_direct?,
                     Err(error) = &mut driver => return Err(error),
                 };
-                if !is_direct && !self.has_met_pooler.swap(true, Relaxed) {
-                    tracing::info!("connected through a pooler, so no statement is prepared");
+                if !is_direct {
+                    self.preparing.stop();
                 }
             }
             let task = tokio::spawn(async {

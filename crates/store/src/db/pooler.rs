@@ -5,14 +5,41 @@ use std::{
     future::{Ready, ready},
     io,
     pin::Pin,
+    sync::Arc,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
     task::{Context, Poll},
 };
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_postgres::{
     Client, Error,
+    error::SqlState,
     tls::{ChannelBinding, TlsConnect, TlsStream},
 };
+
+/// Whether a pool's connections prepare statements. They stop for good at the first sign of a pooler.
+#[derive(Clone, Default)]
+pub(super) struct Preparing {
+    has_stopped: Arc<AtomicBool>,
+}
+
+impl Preparing {
+    pub(super) fn is_on(&self) -> bool {
+        !self.has_stopped.load(Relaxed)
+    }
+
+    pub(super) fn stop(&self) {
+        if !self.has_stopped.swap(true, Relaxed) {
+            tracing::info!("connected through a pooler or proxy, so no statement is prepared");
+        }
+    }
+}
+
+/// The session was reset or swapped, by a proxy that passed for a direct connection.
+pub(super) fn is_session_lost(error: &Error) -> bool {
+    let states = [SqlState::INVALID_SQL_STATEMENT_NAME, SqlState::DUPLICATE_PSTATEMENT];
+    error.code().is_some_and(|state| states.contains(state))
+}
 
 /// A server announces its process id when a client connects. A pooler has to make one up, as no one
 /// process is the client's.

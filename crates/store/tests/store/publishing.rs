@@ -3,6 +3,7 @@
 use cablegram_core::event::NewEvent;
 use cablegram_core::id::OrgId;
 use cablegram_core::plan::Plan;
+use cablegram_store::schema::Functions;
 use cablegram_store::webhooks::Config;
 use cablegram_store::{publishing, routing};
 use serde_json::json;
@@ -126,4 +127,30 @@ async fn a_direct_connection_prepares_the_call_once_and_survives_a_change_of_sch
     .await;
     f.publish_each::<3>().await;
     assert_eq!(f.db.count("deliveries WHERE prepared = 1").await, 3);
+
+    f.db.execute(&format!("DROP FUNCTION publish_events_{}", Functions::current().version())).await;
+    f.store.migrate().await.unwrap();
+    f.publish_each::<1>().await;
+    assert_eq!(f.db.count("deliveries WHERE prepared = 1").await, 4);
+}
+
+#[tokio::test]
+async fn a_lost_prepared_statement_is_one_outage_after_which_none_is_prepared() {
+    let f = Fixture::new().await;
+    f.db.execute(
+        "CREATE FUNCTION reset_session() RETURNS int LANGUAGE plpgsql AS 'BEGIN DEALLOCATE ALL; RETURN 0; END';
+         ALTER TABLE deliveries ADD reset int;
+         ALTER TABLE deliveries ALTER reset SET DEFAULT reset_session()",
+    )
+    .await;
+    f.publish_each::<1>().await;
+
+    let routings = routing::load(&f.store, &[f.org]).await.unwrap();
+    let (events, mut plan) = ([event("order.paid")], Plan::default());
+    plan.add(f.org, &routings[&f.org].routing, &events).unwrap();
+    let error = publishing::commit(&f.store, &plan, &Default::default()).await.err().unwrap();
+    assert!(error.is_outage(), "{error}");
+
+    f.publish_each::<3>().await;
+    assert_eq!(f.db.count("deliveries").await, 4);
 }
