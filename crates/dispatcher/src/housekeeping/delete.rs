@@ -63,7 +63,10 @@ pub async fn serve_orgs(
 async fn delete_in_rounds(context: &Context, reason: Reason) -> Result<Next> {
     let (deadline, mut next) = (Instant::now() + TIME_PER_STEP, Next::Blocked);
     while delete_batches(context, reason, deadline).await? {
-        next = Next::MoreWork;
+        next = match reason {
+            Reason::Retention | Reason::Payloads => Next::Behind,
+            Reason::Erasure => Next::MoreWork,
+        };
     }
     Ok(next)
 }

@@ -19,6 +19,8 @@ const MAX_REST_WHEN_BLOATED: Duration = Duration::from_secs(120);
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Next {
     MoreWork,
+    /// More work of a kind that every publish adds to, so too long a rest lets it grow without end.
+    Behind,
     /// There may be work, but this step found none that it could do.
     Blocked,
     Idle,
@@ -35,7 +37,8 @@ impl Next {
 pub enum Pace<'a> {
     /// Not at all.
     Steady,
-    /// So that it takes half of one connection's time while it has work, and 3% while it has none.
+    /// So that it takes half of one connection's time while it has work, 80% while it is behind,
+    /// and 3% while it has none.
     Yielding,
     /// Likewise, and 2% in any case while the flag says that the queue is full of dead rows.
     WalksQueue(&'a AtomicBool),
@@ -66,6 +69,7 @@ impl<'a> Schedule<'a> {
             (Pace::WalksQueue(is_bloated), _) if is_bloated.load(Ordering::Relaxed) => {
                 (50, MAX_REST_WHEN_BLOATED)
             }
+            (_, Next::Behind) => return (elapsed / 4).min(MAX_REST),
             (_, Next::MoreWork) => (1, MAX_REST),
             (_, Next::Blocked) => (10, MAX_REST),
             (_, Next::Idle) => (30, MAX_REST),
@@ -93,7 +97,7 @@ impl<'a> Schedule<'a> {
             chore.report(&result, is_outage);
             self.has_run.store(true, Ordering::Relaxed);
             let (next, least) = match result {
-                Ok(next @ Next::MoreWork) => (next, MIN_PAUSE),
+                Ok(next @ (Next::MoreWork | Next::Behind)) => (next, MIN_PAUSE),
                 Ok(next @ Next::Blocked) => (next, PAUSE_WHEN_BLOCKED),
                 Ok(next @ Next::Idle) => (next, self.idle_interval),
                 Err(_) => (Next::Blocked, PAUSE_AFTER_FAILURE),
@@ -112,11 +116,11 @@ mod tests {
         let is_bloated = AtomicBool::new(false);
         let schedule = Schedule::new("test", Duration::ZERO, Pace::WalksQueue(&is_bloated));
         let rests = || {
-            [Next::MoreWork, Next::Blocked, Next::Idle]
+            [Next::Behind, Next::MoreWork, Next::Blocked, Next::Idle]
                 .map(|next| schedule.rest_after(next, Duration::from_millis(500)).as_millis())
         };
-        assert_eq!(rests(), [500, 5_000, 10_000]);
+        assert_eq!(rests(), [125, 500, 5_000, 10_000]);
         is_bloated.store(true, Ordering::Relaxed);
-        assert_eq!(rests(), [25_000; 3]);
+        assert_eq!(rests(), [25_000; 4]);
     }
 }
