@@ -64,17 +64,17 @@ impl<'a> Schedule<'a> {
 
     /// The rest that a step has earned by taking `elapsed`.
     pub fn rest_after(&self, next: Next, elapsed: Duration) -> Duration {
-        let (factor, limit) = match (self.pace, next) {
+        let (rest, limit) = match (self.pace, next) {
             (Pace::Steady, _) => return Duration::ZERO,
             (Pace::WalksQueue(is_bloated), _) if is_bloated.load(Ordering::Relaxed) => {
-                (50, MAX_REST_WHEN_BLOATED)
+                (elapsed.saturating_mul(50), MAX_REST_WHEN_BLOATED)
             }
-            (_, Next::Behind) => return (elapsed / 4).min(MAX_REST),
-            (_, Next::MoreWork) => (1, MAX_REST),
-            (_, Next::Blocked) => (10, MAX_REST),
-            (_, Next::Idle) => (30, MAX_REST),
+            (_, Next::Behind) => (elapsed / 4, MAX_REST),
+            (_, Next::MoreWork) => (elapsed, MAX_REST),
+            (_, Next::Blocked) => (elapsed.saturating_mul(10), MAX_REST),
+            (_, Next::Idle) => (elapsed.saturating_mul(30), MAX_REST),
         };
-        elapsed.saturating_mul(factor).min(limit)
+        rest.min(limit)
     }
 
     pub async fn repeat<Step>(&self, step: impl Fn() -> Step)

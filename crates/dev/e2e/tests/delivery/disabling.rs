@@ -114,12 +114,7 @@ async fn a_publish_that_commits_just_after_archiving_is_cancelled_too() {
     let lock = crate::overload::block_publishing(&app).await;
 
     let (late, ()) = tokio::join!(org.publish(json!({})), async {
-        // The first, shared commit soon gives up, and its retry would see the archived webhook.
-        let waiting = "SELECT FROM pg_locks JOIN pg_database ON oid = database
-                       WHERE datname = current_database() AND relation = 'events'::regclass
-                         AND waitstart < now() - interval '500 milliseconds'";
-        until("the publish to wait", async || !sql.query(waiting, &[]).await.unwrap().is_empty())
-            .await;
+        crate::overload::wait_for_blocked_publish(&app).await;
         webhook.archive().await;
         org.wait_for_status(&earlier, "cancelled").await;
         let archived_earlier =

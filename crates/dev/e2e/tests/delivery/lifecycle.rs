@@ -79,10 +79,7 @@ async fn sigterm_lets_the_api_finish_a_publish_in_progress() {
     let publish = tokio::spawn(
         org.post("/v1/events", json!({"event_type": EVENT_TYPE, "data": {}})).try_send(),
     );
-    let waiters = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'events'::regclass \
-                   AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
-    until("the publish to wait", async || !lock.query(waiters, &[]).await.unwrap().is_empty())
-        .await;
+    crate::overload::wait_for_blocked_publish(&app).await;
 
     app.api.signal(Signal::SIGTERM);
     app.api.wait_for_log("shutting down").await;

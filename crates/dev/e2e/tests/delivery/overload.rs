@@ -13,6 +13,15 @@ pub async fn block_publishing(app: &App) -> tokio_postgres::Client {
     sql
 }
 
+/// Waits past the first, shared commit, which soon gives up. Its retry checks the routing again.
+pub async fn wait_for_blocked_publish(app: &App) {
+    let sql = app.env.sql().await;
+    let waiting = "SELECT FROM pg_locks JOIN pg_database ON oid = database
+                   WHERE datname = current_database() AND relation = 'events'::regclass
+                     AND waitstart < now() - interval '500 milliseconds'";
+    until("the publish to wait", async || !sql.query(waiting, &[]).await.unwrap().is_empty()).await;
+}
+
 #[tokio::test]
 async fn publishes_beyond_the_memory_limit_get_an_immediate_503() {
     // Longer than the test waits, so a 503 cannot come from a timeout.
